@@ -78,6 +78,10 @@ class Report:
         width_px = round(_PIXELS_PER_INCH * figure.get_figwidth())
         self._blocks.append({"kind": "figure", "figure": figure, "caption": caption, "width": width_px})
 
+    def extend_caption(self, text: str) -> None:
+        """Append to the caption of the last figure, for what is known only after it has been drawn."""
+        next(block for block in reversed(self._blocks) if block["kind"] == "figure")["caption"] += text
+
     def build_summary(self) -> dict[str, Any]:
         """Return the content of summary.json."""
         header = {

@@ -1,0 +1,43 @@
+"""Axis limits that fit the bulk of the data, so that one outlier does not flatten all other curves."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from validation.report.formatting import format_significant
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BULK_QUANTILE = 0.9  # A curve's reach is the distance from the centre within which this share of it lies.
+_ROOM = 3.0  # The axis extends to this many times the median curve's reach. A choice of appearance.
+_MARGIN = 0.05
+
+
+def fit_to_bulk(axes: "Axes", curves: Iterable[ArrayLike], unit: str, noun: str = "curve") -> str:
+    """Fit the linear x axis to the bulk of the curves, each of which is an array of its x values.
+
+    Returns a sentence for the caption that counts the curves that leave the axis, or "" if none does. The
+    sentence begins with a space, so that it can be appended as it is.
+    """
+    arrays = (np.ravel(np.asarray(curve, dtype=float)) for curve in curves)
+    known = [values[np.isfinite(values)] for values in arrays if np.isfinite(values).any()]
+    if not known:
+        return ""
+    everything = np.concatenate(known)
+    centre = np.median(everything)
+    reach = _ROOM * np.median([np.quantile(np.abs(values - centre), _BULK_QUANTILE) for values in known])
+    if reach == 0:
+        return ""
+    left, right = max(centre - reach, everything.min()), min(centre + reach, everything.max())
+    left, right = left - _MARGIN * (right - left), right + _MARGIN * (right - left)
+    axes.set_xlim(left, right)
+
+    outside = sum(bool(values.min() < left or values.max() > right) for values in known)
+    if not outside:
+        return ""
+    farthest = format_significant(everything[np.argmax(np.abs(everything - centre))]).replace("-", "−")
+    who = f"The {noun}" if len(known) == 1 else f"{outside} of {len(known)} {noun}s"
+    return f" {who} {'leaves' if outside == 1 else 'leave'} the axis, as far as {farthest} {unit}."
