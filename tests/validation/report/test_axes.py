@@ -13,7 +13,8 @@ def test_one_outlier_is_counted_and_does_not_stretch_the_axis():
     curves[3, 60:] = 1500
     assert fit_to_bulk(axes, curves, "K", "profile") == " 1 of 24 profiles leaves the axis, as far as 1500 K."
     left, right = axes.get_xlim()
-    assert -1.5 < left < -1 and 2.5 < right < 3.2
+    assert -1.5 < left < -1
+    assert 2.5 < right < 3.2
 
 
 def test_without_outliers_everything_is_shown():
