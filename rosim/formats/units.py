@@ -1,16 +1,15 @@
 """Units in other people's files. Every reader converts through this module.
 
-The usual spellings are in a table. Any other is parsed by cf-units, which is imported only then. The table
-also has the spellings that mean something else to that library: in this field `mb` is a millibar and not a
-millibarn, `C` is Celsius, and `N` is N-units.
-
-pint would do the same job, but xarray imports it wherever it is installed, which slows every command's start.
+The usual spellings are in a table. Any other is parsed by pint, whose definitions are loaded only then. The
+table also has the spellings that mean something else to that library: in this field `mb` is a millibar and
+not a millibarn, `C` is Celsius, and `N` is N-units.
 """
 
 import math
 import re
 import unicodedata
 from functools import cache
+from typing import Any
 
 from rosim.earth.constants import ZERO_CELSIUS
 from rosim.support.arrays import Array
@@ -28,7 +27,7 @@ _SCALES: dict[str, dict[float, str]] = {
     "s": {1.0: "s sec second seconds gpsseconds"},
     "Hz": {1.0: "hz hertz s-1 1/s", 1e3: "khz", 1e6: "mhz", 1e9: "ghz"},
     "Pa": {1.0: "pa", 100.0: "hpa mb mbar mbars millibar millibars", 1e3: "kpa"},
-    "K": {1.0: "k kelvin degk"},
+    "K": {1.0: "k kelvin kelvins degk degkelvin"},
     "m-3": {1.0: "m-3 1/m3 /m3 m3", 1e6: "cm-3 1/cm3 /cm3 cm3"},
     "kg m-3": {1.0: "kgm-3 kg/m3 kgm3"},
     "rad": {1.0: _RADIANS, 1e-3: "mrad", 1e-6: "urad μrad", math.pi / 180: "deg"},
@@ -39,9 +38,12 @@ _SCALES: dict[str, dict[float, str]] = {
     "1": {1.0: "1 fraction", 0.01: "% percent pct"},
     "V/V": {1.0: "1 v/v vv-1 volt/volt volts/volt v/v(1hz)"},
 }
-_CELSIUS = ("c", "degc", "celsius", "degcelsius")
+_CELSIUS = ("c", "degc", "celsius", "degcelsius", "centigrade", "degcentigrade")
 # Only the table serves for these. The library would take mol/mol for kg/kg, and rad/s for Hz.
 _TABLE_ONLY = (N_UNITS, "kg kg-1", "1", "V/V", "rad", "degrees_north", "degrees_east", "Hz")
+# CF's syntax: perhaps a number, such as 1e11 or 10^6, and then a product of units with whole powers.
+_FACTOR = re.compile(r"10(?:\^|\*\*)([+-]?\d\d?)|\d+\.?\d*(?:[eE][+-]?\d\d?)?")
+_TERM = re.compile(r"\s*(/|per\s|[.*·]?)\s*([^\W\d]+)(?:(?:\^|\*\*)?([+-]?\d))?")
 
 
 def convert(values: Array, stated_unit: str, unit: str, name: str) -> Array:
@@ -58,7 +60,7 @@ def find_conversion(stated_unit: str, unit: str) -> Conversion | None:
     common = find_common_conversion(stated_unit, unit)
     if common or unit in _TABLE_ONLY:
         return common
-    return _parse_with_cf_units(_normalize(stated_unit), unit)
+    return _parse_with_pint(_normalize(stated_unit), unit)
 
 
 def find_common_conversion(stated_unit: str, unit: str) -> Conversion | None:
@@ -84,17 +86,37 @@ def _normalize(unit: str) -> str:
 
 
 @cache
-def _parse_with_cf_units(stated_unit: str, unit: str) -> Conversion | None:
-    import cf_units
+def _parse_with_pint(stated_unit: str, unit: str) -> Conversion | None:
+    import pint
 
     text = re.sub(r"(?i)^(°|deg(rees?)?)?[ _]?(f|fahrenheit)$", "degF", stated_unit)
-    text = re.sub(r"^/", "1/", text)
+    factor = 1.0
+    if number := _FACTOR.match(text):
+        factor, text = float(f"1e{number[1]}" if number[1] else number[0]), text[number.end() :]
     try:
-        with cf_units.suppress_errors():
-            source, target = cf_units.Unit(text), cf_units.Unit(unit)
-            zero, one, two = (float(source.convert(value, target)) for value in (0.0, 1.0, 2.0))
-    except ValueError:
+        source, target = _multiply_terms(text), _multiply_terms(unit)
+        zero, one = (float(_load_registry().convert(value, source, target)) for value in (0.0, factor))
+    except (pint.PintError, ValueError, AttributeError):
         return None
-    # The library also converts to reciprocals and from logarithms.
-    is_linear = 0 < one - zero < math.inf and math.isclose(two - one, one - zero, rel_tol=1e-6)
-    return (one - zero, zero) if is_linear else None
+    return (one - zero, zero) if one > zero else None
+
+
+def _multiply_terms(text: str) -> Any:
+    """Turn a product such as `kg m-3` into a unit of pint, which reads neither CF's powers nor capitals."""
+    if _TERM.sub("", text):
+        raise ValueError(text)
+    registry = _load_registry()
+    product = registry.dimensionless
+    for operator, name, power in _TERM.findall(text):
+        term = registry.Unit(name if name in registry else name.lower())
+        if term.dimensionless:  # An angle or a percentage would pass as a factor.
+            raise ValueError(text)
+        product *= term ** (int(power or 1) * (-1 if operator.strip() in ("/", "per") else 1))
+    return product
+
+
+@cache
+def _load_registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

@@ -26,7 +26,7 @@ TEN_OF = {
         "HPA": 1e3,
         "hectopascals": 1e3,
         "bar": 1e6,
-        "N m-2": 10,
+        **dict.fromkeys(["N m-2", "N/m^2", "kg.m-1.s-2", "Pascals", "newton per meter2"], 10),
         "atm": 1013250,
     },
     "m-3": {
@@ -40,10 +40,12 @@ TEN_OF = {
     },
     "K": {
         **dict.fromkeys(["degC", "C", "°C", "degrees_Celsius", "℃"], 283.15),
-        "Kelvin": 10,
+        **dict.fromkeys(["Kelvin", "degrees Kelvin", "degree_Kelvin", "deg K", "°K", "kelvins"], 10),
+        "0.1 K": 1,
+        "degrees Fahrenheit": 260.927778,
         "degF": 260.927778,
     },
-    "m": {"km": 1e4, "Metres": 10, "ft": 3.048, "mm": 0.01, "km above sea level": 1e4},
+    "m": {"km": 1e4, "Metres": 10, "ft": 3.048, "mm": 0.01, "km above sea level": 1e4, "Feet": 3.048},
     "kg kg-1": {"g kg**-1": 0.01, "kg/kg": 10},
     "degrees_north": {"degree_N": 10, "radians": 572.957795},
     "s": {"seconds since 2000-01-01": 10, "ms": 0.01},
@@ -51,7 +53,19 @@ TEN_OF = {
 REFUSED = {
     "Pa": ["K", "furlongs", "hPa?", "m", "100", "((", "0 Pa", "1/Pa", "lg(re 1 Pa)", "unknown"],
     "m-3": ["TECU", "m-2", "log10(m-3)", "kg m-3"],
-    "m": ["m2 s-2", "cycles", "rad", "level"],
+    "m": [
+        "m2 s-2",
+        "cycles",
+        "rad",
+        "level",
+        "degree m",
+        "percent km",
+        "9**9**9 m",
+        "m**9**9",
+        "__class__",
+        "nan",
+    ],
+    "K": ["degrees", "rad K", "dB K", "K2", "degC m/m2"],
     "kg kg-1": ["ppmv", "mol/mol", "%"],
     "V/V": ["dB", "dB-Hz"],
     "Hz": ["rad/s"],
@@ -82,7 +96,7 @@ for path in [*data.glob("*/profile/*"), *data.glob("*/atmPrf*"), *data.glob("cos
     rosim.read_profile(path)
 for path in [*data.glob("awkward/*"), *data.glob("wyoming*"), *data.glob("LIN*")]:
     read_sounding(path, 0.0, 0.0)
-assert "cf_units" not in sys.modules
+assert rosim.formats.units._load_registry.cache_info().misses == 0
 """
     subprocess.run([sys.executable, "-c", program, shared / "data"], check=True)
 
