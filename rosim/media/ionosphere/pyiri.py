@@ -5,9 +5,11 @@ one. While rosim calls it, the coefficients are cached and SciPy computes all ha
 """
 
 import logging
+import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -17,7 +19,7 @@ import numpy as np
 from scipy.special import sph_legendre_p_all
 
 from rosim.support.arrays import Array
-from rosim.support.errors import InputError
+from rosim.support.errors import InputError, warn
 
 _KNOWN_VERSION = "0.1.7"
 """The functions are replaced only in this version, in which they were compared. Others run unchanged."""
@@ -30,7 +32,11 @@ def compute_density(
     """Compute the electron density in m⁻³, as (height, place), at an hour of the day in UT."""
     with _ONE_THREAD_AT_A_TIME:
         library, faster = _import_library()
-        with warnings.catch_warnings(action="ignore"), patch.dict(vars(library), faster):
+        with (
+            _warning_instead_of_logging(),
+            warnings.catch_warnings(action="ignore"),
+            patch.dict(vars(library), faster),
+        ):
             *_, density = library.IRI_density_1day(
                 day.year,
                 day.month,
@@ -43,6 +49,32 @@ def compute_density(
                 old_output=False,
             )
     return np.asarray(density[0])
+
+
+@contextmanager
+def _warning_instead_of_logging() -> Iterator[None]:
+    """Turn what PyIRI logs, such as a date beyond its magnetic coordinates, into one warning each."""
+    logger = logging.getLogger("pyiri_logger")
+    messages: list[str] = []
+
+    def hold_back(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            messages.append(record.getMessage())
+        return False
+
+    logger.addFilter(hold_back)
+    try:
+        yield
+    finally:
+        logger.removeFilter(hold_back)
+    for message in dict.fromkeys(messages):
+        # PyIRI's own sentence on the years that it covers gives the last year twice.
+        years = re.search(r"Apex .* Using (\d+)", message)
+        warn(
+            f"IRI uses the magnetic coordinates of {years[1]}, its nearest year"
+            if years
+            else f"IRI: {message}"
+        )
 
 
 def _import_library() -> tuple[Any, dict[str, Callable[..., Array]]]:

@@ -193,3 +193,11 @@ def test_the_faster_functions_do_not_change_pyiri(monkeypatch):
     monkeypatch.setattr(pyiri, "_KNOWN_VERSION", "")
     np.testing.assert_allclose(faster[0], pyiri.compute_density(*arguments), rtol=1e-9)
     np.testing.assert_array_equal(*faster)
+
+
+def test_a_date_beyond_pyiri_s_tables_gives_one_warning_and_no_log(caplog):
+    pytest.importorskip("PyIRI")
+    with pytest.warns(RosimWarning, match=r"IRI uses the magnetic coordinates of 20\d\d") as caught:
+        pyiri.compute_density(datetime(2090, 3, 21), 12.0, np.zeros(1), np.zeros(1), np.array([300.0]), 100)
+    assert len(caught) == 1
+    assert not caplog.records
