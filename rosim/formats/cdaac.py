@@ -61,7 +61,7 @@ def _read_start(file: netcdf.File, name: str) -> float:
     return gps_calendar_to_seconds(from_calendar(*to_the_minute)) + second
 
 
-def _read_rejection(file: netcdf.File) -> str | None:
+def read_rejection(file: netcdf.File) -> str | None:
     """Return the reason why CDAAC marked the file as bad, or None if it did not."""
     if netcdf.read_attribute(file, "bad", 0.0) == 0:
         return None
@@ -85,7 +85,7 @@ def read_phase(file: netcdf.File) -> xr.Dataset:
 
     phase = read_carriers(("exL1", "exL2"), "m")
     snr = read_carriers(("caL1Snr", "pL2Snr"), None) / 10  # The format defines it in tenths of V/V.
-    if rejection := _read_rejection(file):
+    if rejection := read_rejection(file):
         warn(f"this occultation was rejected by the producer: {rejection}")
     return make_occultation(after(start, seconds), _read_frequencies(file), phase, *positions, snr)
 
@@ -202,7 +202,7 @@ def _read_event_attributes(file: netcdf.File) -> dict[str, Any]:
     except InputError:  # A profile is of use without its date.
         time = None
     latitude, longitude = (netcdf.read_attribute(file, name, np.nan) for name in ("lat", "lon"))
-    return event_attributes(time, latitude, longitude, _read_rejection(file))
+    return event_attributes(time, latitude, longitude, read_rejection(file))
 
 
 def build_file(event: ExportedEvent) -> xr.Dataset:

@@ -13,7 +13,7 @@ import numpy as np
 from rosim.earth.air import saturation_vapour_pressure, specific_humidity
 from rosim.earth.constants import STANDARD_GRAVITY
 from rosim.formats import netcdf, plausibility
-from rosim.formats.grid import Grid, close_around_globe
+from rosim.formats.grid import Grid, close_around_globe, order_longitudes
 from rosim.formats.model_levels import LEVEL_COUNT, compute_model_levels
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, warn
@@ -185,16 +185,12 @@ def _enclose(axis: Array, wanted: Array) -> slice:
 
 
 def _choose_columns(file_longitude: Array, wanted: Array) -> tuple[Array, Array]:
-    """Return ascending longitudes without a jump at 0° or 180°, and their indices in the file."""
-    longitude, index = np.unique(file_longitude % 360, return_index=True)
-    gaps = np.diff(longitude, append=longitude[0] + 360)
-    if gaps.max() < 1.5 * gaps.min():  # The whole globe. It is cut open opposite the wanted places.
-        middle = np.degrees(np.angle(np.exp(1j * np.radians(wanted)).mean()))
-    else:  # An area. Its middle lies opposite the middle of the largest gap.
-        middle = longitude[gaps.argmax()] + gaps.max() / 2 - 180
-    longitude, wanted = ((values - middle + 180) % 360 - 180 + middle for values in (longitude, wanted))
-    order = np.argsort(longitude)
-    chosen = order[_enclose(longitude[order], wanted)]
+    """Return the longitudes that enclose the wanted ones, and their indices in the file."""
+    longitude, index = order_longitudes(
+        file_longitude, np.degrees(np.angle(np.exp(1j * np.radians(wanted)).mean()))
+    )
+    middle = (longitude[0] + longitude[-1]) / 2
+    chosen = _enclose(longitude, (wanted - middle + 180) % 360 - 180 + middle)
     return longitude[chosen], index[chosen]
 
 

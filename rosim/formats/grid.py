@@ -16,6 +16,11 @@ from rosim.support.errors import InputError, warn
 _AXES = ("latitude", "longitude", "height")
 _SHORT_AXIS_NAMES = {"lat": "latitude", "lon": "longitude", "alt": "height", "altitude": "height"}
 _REPEATED_MERIDIANS = 8
+_EDGE_RATIO = (
+    1.5  # Longitudes end at a step this many times the steps beside it. One missing meridian gives 2.
+)
+_HOLE_RATIO = 5.0  # A step this many times the steps on both sides lies between two areas. A choice.
+_HEIGHT_RANGE_M = (-20e3, 40e6)  # From below any ground up to the geostationary orbit.
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,7 @@ class Grid:
     def covers(self, latitude: Array, longitude: Array) -> Array:
         """Tell which places, given in radians, are inside the grid."""
         north, east = np.degrees(latitude), self._wrap_longitude(np.degrees(longitude))
-        inside = (self.latitude[0] <= north) & (north <= self.latitude[-1])
-        return np.asarray(inside & (self.longitude[0] <= east) & (east <= self.longitude[-1]))
+        return np.asarray(_is_on_axis(self.latitude, north) & _is_on_axis(self.longitude, east))
 
     def columns(self, values: Array, latitude: Array, longitude: Array) -> Array:
         """Interpolate vertical columns bicubically at places in radians, shaped (height, *places).
@@ -58,6 +62,14 @@ class Grid:
         return np.moveaxis(np.asarray(spline(np.stack([north, east], axis=-1))), -1, 0)
 
 
+def _is_on_axis(axis: Array, values: Array) -> Array:
+    """Mark the values that lie within an ascending axis, and not in a hole of it."""
+    inside, steps = (axis[0] <= values) & (values <= axis[-1]), np.diff(axis)
+    for hole in 1 + np.flatnonzero(steps[1:-1] > _HOLE_RATIO * np.maximum(steps[:-2], steps[2:])):
+        inside &= (values <= axis[hole]) | (values >= axis[hole + 1])
+    return np.asarray(inside)
+
+
 def read_grid(path: Path) -> Grid:
     """Read and check a grid. A variable that states no unit is taken to be in SI units."""
     with netcdf.open_file(path) as file:
@@ -65,6 +77,9 @@ def read_grid(path: Path) -> Grid:
         latitude, longitude, height = (_convert_to_si(data, axis) for axis in _AXES)
         if np.abs(latitude).max() > 90.001:
             raise InputError("'latitude' has values outside -90 to 90 degrees")
+        if np.abs(longitude).max() > 720:
+            raise InputError("'longitude' has values outside -720 to 720 degrees")
+        plausibility.check_heights("height", height, _HEIGHT_RANGE_M)
         if np.ptp(height) < 5e3 or len(height) < 4:
             raise InputError(
                 f"'height' has {len(height)} levels over {np.ptp(height):g} m. If in km, give it units"
@@ -72,10 +87,14 @@ def read_grid(path: Path) -> Grid:
         if "geopotential" in str(data["height"].attrs.get("standard_name")):
             raise InputError("'height' is geopotential height, but a grid needs geometric height")
         variables = {name: _read_field(data, name) for name in plausibility.RANGES if name in data}
+        if variables.keys() - {"electron_density"}:
+            plausibility.check_atmosphere_heights(height)
         if impossible := plausibility.find_impossible_value(height, variables):
             raise InputError(impossible[1])
         if "electron_density" in variables:
             _check_peak_density(variables["electron_density"].max(), data["electron_density"])
+        longitude, columns = order_longitudes(longitude)
+    variables = {name: values[:, columns] for name, values in variables.items()}
     return close_around_globe(Grid(latitude, longitude, height, variables))
 
 
@@ -114,12 +133,38 @@ def _check_peak_density(peak_m3: float, variable: xr.DataArray) -> None:
         warn(message)
 
 
+def order_longitudes(longitude: Array, middle_of_globe: float = 0.0) -> tuple[Array, Array]:
+    """Return a file's longitudes from west to east, without a jump at 0° or 180°, and their indices.
+
+    A meridian that is given twice, as 0° and 360°, is kept once. A global grid is cut open opposite
+    `middle_of_globe`.
+    """
+    index = np.unique(np.round(longitude, 4) % 360, return_index=True)[1]
+    index = index[np.diff(np.round(longitude[index], 4) % 360, prepend=-1) > 1e-6]
+    if len(index) < 2:
+        raise InputError("'longitude' needs two or more different meridians")
+    middle = _find_middle_of_area(longitude[index])
+    middle = middle_of_globe if middle is None else middle
+    turned = longitude[index] - 360 * np.floor((longitude[index] - middle + 180) / 360)
+    order = np.argsort(turned)
+    return turned[order], index[order]
+
+
+def _find_middle_of_area(longitude: Array) -> float | None:
+    """Return the longitude opposite the widest step between the meridians, or None for a global grid."""
+    around = np.sort(longitude % 360)
+    steps = np.diff(around, append=around[0] + 360)
+    widest = int(steps.argmax())
+    if steps[widest] < _EDGE_RATIO * steps.take([widest - 1, widest + 1], mode="wrap").max():
+        return None
+    return float((around[widest] + steps[widest] / 2) % 360 - 180)
+
+
 def close_around_globe(grid: Grid) -> Grid:
     """Repeat some meridians at both ends of a global grid, so that the interpolation has no seam."""
-    longitude = grid.longitude
-    if not 0 <= 360 - np.ptp(longitude) < 1.5 * np.diff(longitude).max():
+    longitude, count = grid.longitude, len(grid.longitude)
+    if _find_middle_of_area(longitude) is not None:
         return grid
-    count = int(np.searchsorted(longitude, longitude[0] + 360 - 1e-6))
     turns, index = np.divmod(np.arange(-_REPEATED_MERIDIANS, count + _REPEATED_MERIDIANS), count)
     variables = {name: values[:, index] for name, values in grid.variables.items()}
     return Grid(grid.latitude, longitude[index] + 360 * turns, grid.height, variables)

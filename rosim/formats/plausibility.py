@@ -27,6 +27,9 @@ _SCALE_HEIGHT_M = 7e3
 _THERMOSPHERE_M = 90e3  # Above this, the atmosphere varies too much to check.
 _HIGHEST_TEMPERATURE_K = 400.0  # Below the thermosphere.
 _SMALLEST_HEIGHT_SPAN_M = 500.0
+_HIGHEST_BOTTOM_M = 150e3  # No retrieval uses a higher ray.
+_HEIGHT_QUESTION = "Is the unit right, and do the heights count from the ground?"
+_IONOSPHERE_M = (80e3, 1000e3)  # The peak of the ionosphere always lies between these heights.
 _SEA_LEVEL_BENDING_RAD = 0.028
 _BENDING_CHECKED_BELOW_M = 30e3  # Higher up, the ionosphere may bend a carrier more than the air does.
 _BENDING_FACTOR = 10.0
@@ -48,6 +51,29 @@ def check_bending_angles(name: str, impact_height: Array, angles: Array) -> None
             f"'{name}': a bending angle of {angles[first]:g} rad is impossible at an impact height of"
             f" {impact_height[first[-1]] / 1e3:g} km. Are the units right?"
         )
+
+
+def check_atmosphere_heights(height: Array) -> None:
+    """Refuse heights that all lie above the neutral atmosphere."""
+    if (lowest := np.nanmin(height)) > _HIGHEST_BOTTOM_M:
+        raise InputError(f"the lowest height is {lowest / 1e3:g} km, above the air. {_HEIGHT_QUESTION}")
+
+
+def check_ionosphere_heights(height: Array) -> None:
+    """Refuse ascending heights that all lie below the ionosphere, or all above its peak."""
+    if height[-1] < _IONOSPHERE_M[0]:
+        raise InputError(f"the greatest height is {height[-1]:g} m, below the ionosphere. Is the unit right?")
+    if height[0] > _IONOSPHERE_M[1]:
+        raise InputError(
+            f"the lowest height is {height[0] / 1e3:g} km, above the ionosphere's peak. {_HEIGHT_QUESTION}"
+        )
+
+
+def check_heights(name: str, height: Array, limits: tuple[float, float]) -> None:
+    """Refuse a height outside the limits, such as a fill value that its file does not declare."""
+    for wrong in height[(height < limits[0]) | (height > limits[1])][:1]:
+        low, high = (limit / 1e3 for limit in limits)
+        raise InputError(f"'{name}' has a value of {wrong / 1e3:g} km, outside {low:g} to {high:g} km")
 
 
 def check_height_span(height: Array) -> None:

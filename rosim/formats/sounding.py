@@ -73,6 +73,7 @@ def read_sounding(path: Path, latitude: float, longitude: float) -> Sounding:
         if len(np.unique(height[np.isfinite(height)])) < 2:
             raise InputError("a profile needs two heights or more")
         plausibility.check_height_span(height)
+        plausibility.check_atmosphere_heights(height)
         if impossible := plausibility.find_impossible_value(height, columns):
             row, cause = impossible
             raise InputError(f"{'record' if is_netcdf else 'line'} {table.line_numbers[row]}: {cause}")
@@ -110,6 +111,7 @@ def _read_gruan(path: Path) -> tuple[Table, bool]:
         meaning = " ".join(str(getattr(file[name], key, "")) for key in ("standard_name", "long_name"))
         key = "geopotential_height" if "geopot" in meaning.lower() else "height"
         columns[key] = _read_gruan_variable(file, name, QUANTITIES[key])
+        plausibility.check_heights(name, columns[key], _HEIGHT_RANGE_M)
     return Table(columns, np.arange(len(columns["temperature"]))), not is_on_ellipsoid
 
 

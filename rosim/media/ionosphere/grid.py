@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rosim.formats.grid import read_grid
+from rosim.formats.plausibility import check_ionosphere_heights
 from rosim.media.ionosphere.base import IonosphereModel
 from rosim.media.ionosphere.density import REACH_M, ElectronDensity
 from rosim.media.region import Region
@@ -26,6 +27,7 @@ class GridIonosphere(IonosphereModel):
         with prefix_errors(self.path):
             if "electron_density" not in grid.variables:
                 raise InputError("there is no variable 'electron_density'")
+            check_ionosphere_heights(grid.height)
             nodes = region.nodes_for_grid(grid, REACH_M)
         density = np.exp(
             grid.columns(np.log1p(grid.variables["electron_density"]), nodes.latitude, nodes.longitude)

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
-from rosim.formats.electron_density import read_density_profile
+from rosim.formats.electron_density import RETRIEVED_BOTTOM_M, read_density_profile
 from rosim.media.ionosphere.base import IonosphereModel
 from rosim.media.ionosphere.density import ElectronDensity
 from rosim.media.region import Region
@@ -16,8 +16,6 @@ from rosim.support.errors import warn
 from rosim.support.settings import InputFile
 
 _DEFAULT_SMOOTHING_M = 5e3
-_RETRIEVED_BOTTOM_M = (75e3, 95e3)
-"""A retrieved profile is faded in between these heights. Below them it holds only the inversion's errors."""
 _HIGHEST_M = 3000e3
 _FADE_BELOW_M = 12e3
 _TOPSIDE_M = 1000e3
@@ -40,7 +38,7 @@ class TableIonosphere(IonosphereModel):
         profile = read_density_profile(self.path)
         levels, density = profile.height, np.maximum(profile.density, 0.0)
         if profile.is_retrieved:
-            density = density * smooth_step(levels, *_RETRIEVED_BOTTOM_M)
+            density = density * smooth_step(levels, *RETRIEVED_BOTTOM_M)
         if density[0] > 0.2 * density.max() or density[-1] > 0.8 * density.max():
             warn(
                 f"{self.path}: the profile covers only {levels[0] / 1e3:.0f} to {levels[-1] / 1e3:.0f} km,"
