@@ -61,7 +61,7 @@ def read_table(
     check_limit(len(lines), TABLE_ROWS, "lines")
     header_index, separator, header = _find_header(lines, quantities, example)
     rows = {
-        number: _split_cells(line, separator)
+        number: split_cells(line, separator)
         for number, line in enumerate(lines[header_index + 1 :], start=header_index + 2)
         if re.search(r"\w", line) and not line.lstrip().startswith("#") and line != lines[header_index]
     }
@@ -87,7 +87,8 @@ def read_table(
     return Table(columns, np.array(list(rows)))
 
 
-def _split_cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """Split a line into cells, without their quotation marks and the spaces around them."""
     if separator == " ":
         return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
     try:
@@ -130,8 +131,8 @@ def _find_header(
 
 def _split_as_header(line: str, quantities: Mapping[str, Quantity]) -> tuple[str, list[str]] | None:
     """Return the first separator, with its cells, by which the line names two of the quantities."""
-    splits = [(separator, _split_cells(line, separator)) for separator in ";\t,|"]
-    splits += [(" ", re.split(r"\s{2,}", line.strip())), (" ", _split_cells(line, " "))]
+    splits = [(separator, split_cells(line, separator)) for separator in ";\t,|"]
+    splits += [(" ", re.split(r"\s{2,}", line.strip())), (" ", split_cells(line, " "))]
     for separator, cells in splits:
         named = [
             any(_unit_in_heading(cell, quantity) is not None for cell in cells)

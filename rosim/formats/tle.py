@@ -1,13 +1,11 @@
 """Two-line element sets, with or without a line of names."""
 
 import re
-from collections import Counter
-from pathlib import Path
+from collections.abc import Iterator
 
 from sgp4.io import compute_checksum
 
 from rosim.support.errors import InputError, prefix_errors
-from rosim.support.files import read_text, remove_special_spaces
 
 _LINE_LENGTH = 69
 _CATALOGUE_NUMBER = r"[A-HJ-NP-Z]\d{4}| *\d+"  # From 100,000 on, it begins with a letter other than I or O.
@@ -58,6 +56,8 @@ def check_lines(first: str, second: str) -> None:
         _check_fields(number, line)
         if line[-1] != str(compute_checksum(line)):
             raise InputError(f"line {number} of this element set fails its checksum")
+    if first[62] == "4":
+        raise InputError("the ephemeris type is 4: these elements are for SGP4-XP, and not for SGP4")
     if first[2:7] != second[2:7]:
         raise InputError("the two lines are of different satellites")
 
@@ -87,28 +87,22 @@ def _is_element_line(line: str) -> bool:
     return bool(re.match(r"[12] [ \w]\s*\d+|[12] .{60}", line))
 
 
-def read_tle(path: Path) -> dict[str, tuple[str, str]]:
-    """Return the two lines of each satellite, by name. Of several sets for one satellite, the last counts.
+def holds_lines(text: str) -> bool:
+    """Tell whether a line of the text begins like the first line of an element set."""
+    return bool(re.search(r"(?m)^\s*1 [ \w]{4}\d[A-Z ] ", text))
 
-    A name that is missing, or that several satellites have, gets the catalogue number added.
-    """
-    with prefix_errors(path):
-        lines = [line.strip() for line in remove_special_spaces(read_text(path)).split("\n")]
-        remaining = ((number, line) for number, line in enumerate(lines, 1) if line and line[0] != "#")
-        name, satellites = "", {}
-        for number, line in remaining:
-            if not _is_element_line(line):
-                name = line.removeprefix("0 ")
-                continue
-            _, second = next(remaining, (0, ""))
-            with prefix_errors(f"line {number}"):
-                check_lines(line, second)
-            satellites[line[2:7].strip()] = (name, (line, second))
-            name = ""
-        if not satellites:
-            raise InputError("there are no two-line elements in this file")
-    name_counts = Counter(name for name, _ in satellites.values())
-    return {
-        name if name and name_counts[name] == 1 else f"{name} {catalogue_number}".strip(): pair
-        for catalogue_number, (name, pair) in satellites.items()
-    }
+
+def iterate_satellites(text: str) -> Iterator[tuple[str, str, tuple[str, str]]]:
+    """Yield the catalogue number, the name if there is one, and the two lines of each satellite."""
+    lines = (line.strip() for line in text.split("\n"))
+    remaining = ((number, line) for number, line in enumerate(lines, 1) if line and line[0] != "#")
+    name = ""
+    for number, line in remaining:
+        if not _is_element_line(line):
+            name = line.removeprefix("0 ")
+            continue
+        _, second = next(remaining, (0, ""))
+        with prefix_errors(f"line {number}"):
+            check_lines(line, second)
+        yield line[2:7].strip(), name, (line, second)
+        name = ""

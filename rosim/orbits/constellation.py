@@ -8,11 +8,10 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
-from sgp4.api import Satrec
 
 from rosim.earth.limb import grazing_point, straight_line_height
 from rosim.earth.time import after, as_datetime, as_datetime64, rotate_axes, rotation_angle
-from rosim.formats.tle import read_tle
+from rosim.formats.catalogue import Elements, read_catalogue, to_sgp4
 from rosim.orbits.event import Event
 from rosim.orbits.missions import MISSIONS, SYSTEMS, MissionName, SystemName
 from rosim.orbits.motion import Motion, Orbit, compute_link_positions
@@ -52,7 +51,7 @@ class Constellation(Settings):
     system: SystemName = "gps"
     """Sets the carriers, and the transmitters' orbits if no others are given."""
     tle: InputFile | None = None
-    """A file of two-line elements."""
+    """A file of two-line elements, or of OMM as CSV, JSON, XML or `KEY = value`."""
     receivers: str | tuple[Orbit, ...] | None = None
     """A list of orbits, or a part of their names in the `tle` file. Only low orbits match a name."""
     transmitters: str | tuple[Orbit, ...] | None = None
@@ -88,7 +87,7 @@ def find_events(source: str | Path | Mapping[str, Any] | Constellation) -> pd.Da
     source : str, Path, mapping or Constellation
         A TOML file with the table `[constellation]`, or a dict of that table's keys. Only `start` (UTC) is
         required. The others include `duration_h`, `mission`, `system`, `field_of_view_deg`, and `tle` with
-        `receivers` and `transmitters`, which pick satellites from a file of two-line elements by name.
+        `receivers` and `transmitters`, which pick satellites by name from a file of two-line elements or OMM.
 
     Returns
     -------
@@ -150,7 +149,9 @@ def _list_orbits(constellation: Constellation, role: _Role) -> list[Orbit]:
         )
     if isinstance(given, str) and constellation.tle:
         with prefix_errors(constellation.tle):
-            return _select_from_catalogue(read_tle(constellation.tle), given, role, constellation.system)
+            return _select_from_catalogue(
+                read_catalogue(constellation.tle), given, role, constellation.system
+            )
     return [
         orbit.model_copy(
             update={"epoch": orbit.epoch or constellation.start, "name": orbit.name or str(number)}
@@ -160,21 +161,21 @@ def _list_orbits(constellation: Constellation, role: _Role) -> list[Orbit]:
 
 
 def _select_from_catalogue(
-    catalogue: Mapping[str, tuple[str, str]], name_part: str, role: _Role, system: str
+    catalogue: Mapping[str, Elements], name_part: str, role: _Role, system: str
 ) -> list[Orbit]:
     """Return the satellites that have `name_part` in their names, and an orbit that suits their role.
 
     The name alone is not enough: COSMOS is the name of GLONASS satellites, and of a thousand others.
     """
-    matching = {name: lines for name, lines in catalogue.items() if name_part.lower() in name.lower()}
+    matching = {name: elements for name, elements in catalogue.items() if name_part.lower() in name.lower()}
     if not matching:
         first_words = sorted({name.split()[0] for name in catalogue})
         raise InputError(
             f"no satellite has '{name_part}' in its name. The names begin with: {', '.join(first_words[:20])}"
         )
     kinds = {
-        name: "other" if _DEBRIS.search(name) and not _DEBRIS.search(name_part) else _classify_orbit(lines)
-        for name, lines in matching.items()
+        name: "other" if _DEBRIS.search(name) and not _DEBRIS.search(name_part) else _classify_orbit(elements)
+        for name, elements in matching.items()
     }
     if role == "receiver":
         suitable = {"low"}
@@ -193,11 +194,15 @@ def _select_from_catalogue(
             f"{len(left_out)} of the {len(matching)} matches of '{name_part}' are not used as {role}s,"
             f" because they are not {wanted}: {examples}"
         )
-    return [Orbit(name=name, tle=lines) for name, lines in matching.items() if kinds[name] in suitable]
+    return [
+        Orbit(name=name, tle=elements) if isinstance(elements, tuple) else Orbit(name=name, omm=elements)
+        for name, elements in matching.items()
+        if kinds[name] in suitable
+    ]
 
 
-def _classify_orbit(lines: tuple[str, str]) -> Literal["low", "medium", "geosynchronous", "other"]:
-    satellite = Satrec.twoline2rv(*lines)
+def _classify_orbit(elements: Elements) -> Literal["low", "medium", "geosynchronous", "other"]:
+    satellite = to_sgp4(elements)
     perigee_km, apogee_km = (radii * satellite.radiusearthkm for radii in (satellite.altp, satellite.alta))
     if apogee_km < _HIGHEST_RECEIVER_KM:
         return "low"

@@ -1,4 +1,4 @@
-"""The motion of a satellite, from Keplerian or two-line elements.
+"""The motion of a satellite, from Keplerian elements, or from two-line elements or OMM through SGP4.
 
 Positions are in metres, in inertial axes that have the equator of date as their x-y plane.
 """
@@ -9,10 +9,12 @@ from typing import Protocol, Self
 import erfa
 import numpy as np
 from pydantic import Field, model_validator
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS
 
 from rosim.earth.constants import EARTH_GM, EQUATORIAL_RADIUS, SPEED_OF_LIGHT
 from rosim.earth.time import as_datetime64, julian_date, rotate_axes, rotation_angle, seconds_since
+from rosim.formats.catalogue import to_sgp4
+from rosim.formats.omm import MeanElements
 from rosim.formats.tle import check_lines
 from rosim.support.arrays import Array, norm, unit
 from rosim.support.errors import InputError, warn
@@ -56,7 +58,7 @@ class KeplerMotion:
 
 
 class Orbit(Settings):
-    """One satellite's orbit. Give either Keplerian elements or `tle`."""
+    """One satellite's orbit. Give Keplerian elements, `tle` or `omm`."""
 
     name: str = ""
     """The satellite's name in tables of events."""
@@ -77,11 +79,13 @@ class Orbit(Settings):
     """
     tle: tuple[str, str] | None = None
     """The two lines of a two-line element set, propagated by SGP4."""
+    omm: MeanElements | None = None
+    """The same elements by name, as an Orbit Mean-Elements Message (OMM) gives them."""
 
     @model_validator(mode="after")
     def _check_elements_or_tle(self) -> Self:
-        if (self.altitude_km is None) == (self.tle is None):
-            raise ValueError("give either altitude_km with the other elements, or tle")
+        if [self.altitude_km, self.tle, self.omm].count(None) != 2:
+            raise ValueError("give either altitude_km with the other elements, or tle, or omm")
         if self.tle:
             check_lines(*self.tle)
         return self
@@ -100,11 +104,14 @@ class Orbit(Settings):
         return KeplerMotion(semi_major_axis, self.eccentricity, float(anomaly % (2 * np.pi)), axes)
 
     def _sgp4_motion(self, epoch: np.datetime64) -> Motion:
-        satellite, (day, fraction) = Satrec.twoline2rv(*self.tle or ()), julian_date(epoch)
-        name = self.name or f"satellite {satellite.satnum}"
+        elements = self.tle or self.omm
+        assert elements
+        satellite, (day, fraction) = to_sgp4(elements), julian_date(epoch)
+        name = self.name or (f"satellite {satellite.satnum}" if self.tle else "a satellite")
         if (age := abs(day + fraction - satellite.jdsatepoch)) > _STALE_ELEMENTS_DAYS:
+            kind = "two-line" if self.tle else "OMM"
             warn(
-                f"two-line elements are used {round(age, -1):.0f} days from their epoch:"
+                f"{kind} elements are used {round(age, -1):.0f} days from their epoch:"
                 " the orbits no longer match the real ones"
             )
 

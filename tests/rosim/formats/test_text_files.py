@@ -14,8 +14,9 @@ from numpy.testing import assert_allclose
 from sgp4.io import fix_checksum
 
 from rosim import InputError, load_scenario
+from rosim.formats.catalogue import read_catalogue
 from rosim.formats.sounding import read_sounding
-from rosim.formats.tle import check_lines, read_tle
+from rosim.formats.tle import check_lines
 from rosim.support import files
 from rosim.support.settings import read_toml
 
@@ -145,19 +146,19 @@ def test_a_mangled_table_gives_a_plausible_result_or_a_clear_error(saved, text):
 
 
 def test_elements_read_the_same_however_they_are_saved(saved, elements):
-    clean = read_tle(saved(elements))
+    clean = read_catalogue(saved(elements))
     assert sum("FORMOSAT 7" in name for name in clean) == 6
     for content in (elements.encode("utf-16"), elements.replace("\n", " \r\n\r\n"), elements * 2):
-        assert read_tle(saved(content)) == clean
+        assert read_catalogue(saved(content)) == clean
     nameless = "\n".join(line for pair in clean.values() for line in pair)
-    assert list(read_tle(saved(nameless)).values()) == list(clean.values())
+    assert list(read_catalogue(saved(nameless)).values()) == list(clean.values())
 
 
 def test_a_changed_digit_in_the_elements_is_refused(saved, elements):
     lines = elements.splitlines()
     lines[5] = lines[5][:10] + str((int(lines[5][10]) + 1) % 10) + lines[5][11:]
     with pytest.raises(InputError, match="line 5: line 2 of this element set fails its checksum"):
-        read_tle(saved("\n".join(lines)))
+        read_catalogue(saved("\n".join(lines)))
 
 
 @settings(max_examples=100)
@@ -166,7 +167,7 @@ def test_mangled_elements_are_read_right_or_refused(saved, elements, data):
     text = "\n".join(elements.splitlines()[:3])
     inclination = float(text.splitlines()[2][8:16])
     with contextlib.suppress(InputError):
-        ((_, second),) = read_tle(saved(data.draw(mangled(text)))).values()
+        ((_, second),) = read_catalogue(saved(data.draw(mangled(text)))).values()
         assert float(second[8:16]) == inclination
 
 
@@ -218,7 +219,7 @@ def test_a_bad_field_is_refused_although_the_checksum_holds(saved, elements, lin
     lines = elements.splitlines()[:6]
     lines[line] = with_field(lines[line], column, text)
     with pytest.raises(InputError, match=f"line 2: .*{field}"):
-        read_tle(saved("\n".join(lines)))
+        read_catalogue(saved("\n".join(lines)))
 
 
 def test_the_element_sets_that_verify_sgp4_are_all_accepted():
