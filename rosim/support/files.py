@@ -1,17 +1,25 @@
 """Reading a whole file, and writing a file so that it is either complete or absent."""
 
 import codecs
+import errno
 import gzip
+import os
 import re
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.limits import FILE_BYTES, TEXT_FILE_BYTES, check_limit
+from rosim.support.names import escape_bytes, utf8_path
 
+START_BYTES = 1 << 17
+"""So much of a file tells what it is. The global attributes of rosim's netCDF files end within 30 kB."""
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_PROBE_BYTES = 1 << 22  # More than the netCDF library holds back for a profile or an occultation.
 _GZIP_START = b"\x1f\x8b"
 _PIECE_BYTES = 1 << 16
 _SPECIAL_SPACES = re.compile("[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
@@ -21,6 +29,10 @@ _INVISIBLE_CHARACTERS = re.compile("[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069
 
 class DamagedGzipError(InputError):
     """A gzip file cannot be unpacked to its end."""
+
+
+class DiskFullError(InputError):
+    """A file cannot be written, because the disk is full or a quota is reached."""
 
 
 def read_pieces(path: Path) -> Iterator[bytes]:
@@ -105,21 +117,45 @@ def _detect_encoding(content: bytes) -> str:
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary path to write to. That file replaces `path` only if the block succeeds."""
     temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    with explain_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield temporary
+            with utf8_path(temporary) as name:
+                yield name
             temporary.replace(path)
+        except OSError as error:
+            raise _find_lack_of_room(temporary) or error from None
         finally:
             temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def explain_write_errors(path: Path) -> Iterator[None]:
+    """Turn an OSError into an InputError that names the file that was to be written."""
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        kind = DiskFullError if error.errno in _NO_ROOM else InputError
+        raise kind(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def _find_lack_of_room(temporary: Path) -> OSError | None:
+    """Try to write more to a file that failed, since netCDF calls a full disk "Permission denied"."""
+    try:
+        with temporary.open("ab") as file:
+            file.write(os.urandom(_PROBE_BYTES))
+    except OSError as error:
+        return error if error.errno in _NO_ROOM else None
+    finally:
+        with suppress(OSError):  # The library may keep the file open, and then deleting it frees nothing.
+            os.truncate(temporary, 0)
+    return None
 
 
 def write_text(path: Path, text: str) -> None:
     """Write text in UTF-8, with the same line ends on any system, so that the file is complete or absent."""
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="\n")
+        temporary.write_text(escape_bytes(text), encoding="utf-8", newline="\n")
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -129,7 +165,11 @@ def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         status = path.stat()
         return status.st_dev, status.st_ino
 
-    input_files = {identity(path) for path in inputs if path.exists()}
-    for output in outputs:
-        if output.exists() and identity(output) in input_files:
-            raise InputError(f"{output}: this is also an input, and would be overwritten")
+    existing = {}
+    for path in outputs:
+        with suppress(OSError):
+            existing[identity(path)] = path
+    for path in inputs if existing else ():
+        with suppress(OSError):
+            if output := existing.get(identity(path)):
+                raise InputError(f"{output}: this is also an input, and would be overwritten")

@@ -19,6 +19,6 @@ One study passes through these modules, in this order:
 An experiment uses it like this::
 
     plan = build_plan("study.toml", overrides=None, user_retrievers={})
-    with open_engine(folder) as engine:
-        statistics, events = write_results(engine, plan, folder, compute_statistics)
+    with open_output(folder, "study") as output, open_engine(output.folder) as engine:
+        statistics, events = write_results(engine, plan, output.draft, compute_statistics)
 """

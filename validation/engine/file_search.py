@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rosim.support.errors import InputError
 from rosim.support.limits import EVENTS, check_limit
-from validation.engine.folder import REPORT_FILES
+from validation.engine.folder_record import REPORT_FILES
 
 _OUTPUT_PATTERNS = (*REPORT_FILES, "*.profile*.nc", "results.nc", "events.csv", "cache/?/*.npz")
 

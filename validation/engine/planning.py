@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rosim.support.errors import prefix_errors
-from rosim.support.files import refuse_overwriting
 from rosim.support.settings import load, validate
-from validation.engine.folder import REPORT_FILES
 from validation.engine.plan import Plan
 from validation.engine.retrievers import Retriever
 from validation.engine.settings import Study
@@ -35,9 +33,9 @@ def validate_plan(plan: Plan) -> Plan:
     return plan
 
 
-def protect_inputs(plan: Plan, source: object, folder: Path) -> None:
-    """Raise InputError if a result in `folder` would overwrite the source or another input file."""
+def list_inputs(plan: Plan, source: object) -> set[Path]:
+    """List the source, if it is a file, and the files that its settings name."""
     inputs = {path for job in plan.build_event_jobs(0) for path in job.files}
     if isinstance(source, str | Path):
         inputs.add(Path(source))
-    refuse_overwriting([folder / name for name in (*REPORT_FILES, "results.nc", "events.csv")], inputs)
+    return inputs

@@ -1,6 +1,5 @@
 """Runs the jobs of a plan that are not in the cache yet, and saves each one as it ends."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from typing import NamedTuple
 from rosim.support.errors import InputError, warn
 from validation.engine.cache import WorkCache
 from validation.engine.execution import JobResult, WorkerInputs, execute_job
-from validation.engine.folder import lock_folder
 from validation.engine.input_files import InputFiles
 from validation.engine.jobs import Job
 from validation.engine.plan import Plan
@@ -116,12 +114,11 @@ class Engine:
 
 @contextmanager
 def open_engine(folder: Path, workers: int | None = None, scheduler: str | None = None) -> Iterator[Engine]:
-    """Lock an output folder and give its engine. Leaving the block stops the workers."""
+    """Give the engine of a folder from `open_output`. Leaving the block stops the workers."""
     read_source_code().check_unchanged()
-    with Workers(workers, scheduler) as pool, lock_folder(folder):
+    with Workers(workers, scheduler) as pool:
         input_files = InputFiles(folder / "cache" / "input-copies")
         input_files.delete_copies()
-        _delete_partial_files(folder)
         try:
             yield Engine(WorkCache(folder / "cache"), input_files, pool)
             for path in input_files.find_edited():
@@ -131,10 +128,3 @@ def open_engine(folder: Path, workers: int | None = None, scheduler: str | None 
                 )
         finally:
             input_files.delete_copies()
-
-
-def _delete_partial_files(folder: Path) -> None:
-    """Delete what a killed run left half written."""
-    for path in (*folder.glob(".*.partial"), *folder.glob("cache/*/.*.partial")):
-        if re.fullmatch(r"\.[0-9a-f]{32}\.partial", path.name):
-            path.unlink()

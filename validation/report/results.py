@@ -3,9 +3,6 @@
 import json
 import mmap
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -18,6 +15,7 @@ from xarray.backends import CachingFileManager, NetCDF4DataStore
 from rosim.formats import netcdf
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_text
+from validation.engine.folder import Output
 from validation.report import Report
 from validation.report.formatting import format_count
 from validation.report.notebook import axes_or_new, render_html
@@ -165,24 +163,15 @@ def load_results(folder: str | Path) -> Results:
     return Results(data, statistics, events, summary)
 
 
-@contextmanager
-def working_folder(folder: str | Path | None) -> Iterator[Path]:
-    """Yield the folder in which the engine works: the user's, or else a temporary one."""
-    if folder is not None:
-        yield Path(folder)
-    else:
-        with tempfile.TemporaryDirectory(prefix="rosim-") as temporary:
-            yield Path(temporary)
-
-
-def finish_results(report: Report, folder: Path, is_temporary: bool) -> Results:
+def finish_results(report: Report, output: Output, is_temporary: bool) -> Results:
     """Write the report and open the results. From a temporary folder, read them into memory instead."""
     if not is_temporary:
-        report.write(folder)
-        return load_results(folder)
-    data, statistics = _open_results_file(folder / "results.nc")
+        report.write(output.draft)
+        output.publish()
+        return load_results(output.folder)
+    data, statistics = _open_results_file(output.draft / "results.nc")
     with data:
-        return Results(data.load(), statistics, _read_events(folder), report.build_summary())
+        return Results(data.load(), statistics, _read_events(output.draft), report.build_summary())
 
 
 def _open_results_file(path: Path) -> tuple[xr.Dataset, xr.Dataset]:

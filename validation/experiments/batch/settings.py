@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rosim.support.errors import InputError
 from rosim.support.files import refuse_overwriting
 from validation.engine.file_search import find_files
-from validation.engine.folder import REPORT_FILES
+from validation.engine.folder_record import REPORT_FILES
 
 _PROFILE_SUFFIXES = (".nc", ".csv")
 _INPUT_ENDINGS = (".gz", ".nc4", ".nc", "_nc", ".bufr", "_bufr")  # Removed from a file's name in this order.

@@ -10,9 +10,8 @@ import xarray as xr
 
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from rosim.support.files import refuse_overwriting
 from validation.engine.comparison import interpolate_to_heights
-from validation.engine.folder import REPORT_FILES
+from validation.engine.folder import open_output
 from validation.engine.retrievers import RetrievalError
 from validation.experiments.compare.report import TABLE_HEADINGS, build_report
 from validation.experiments.compare.results import ProfileComparison
@@ -61,15 +60,14 @@ def compare_profiles(
     'warm differs from cold by 1.00 K rms at 10–30 km, and by +1.00 K in the mean.'
     """
     sources = name_sources(profiles)
-    if folder is not None:
-        files = [Path(source) for source in sources.values() if isinstance(source, str | Path)]
-        refuse_overwriting([Path(folder) / name for name in REPORT_FILES], files)
     loaded = {name: load_profile(name, source, event) for name, source in sources.items()}
     differences = _compute_differences(loaded)
     table = _tabulate_layers(differences)
     report = build_report(loaded, differences, table)
     if folder is not None:
-        report.write(Path(folder))
+        files = [Path(source) for source in sources.values() if isinstance(source, str | Path)]
+        with open_output(folder, "compare", files) as output:
+            report.write(output.draft)
     return ProfileComparison(loaded, differences, table, report.findings, report.build_summary())
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import retrieval
 import rosim
 from rosim.formats import write_profile
+from validation.engine.folder import open_output
 from validation.examples import example_path
 from validation.experiments.demo.report import build_report
 from validation.experiments.demo.results import Demonstration
@@ -18,7 +19,8 @@ def run_demo(folder: Path | None = None) -> Demonstration:
     }
     report = build_report(simulation, profiles)
     if folder is not None:
-        simulation.save(folder / "event.nc")
-        write_profile(profiles["default"], folder / "profile.nc")
-        report.write(folder)
+        with open_output(folder, "demo") as output:
+            simulation.save(output.draft / "event.nc")
+            write_profile(profiles["default"], output.draft / "profile.nc")
+            report.write(output.draft)
     return Demonstration(simulation, profiles, report.findings, report.build_summary())

@@ -2,12 +2,13 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.settings import validate
-from validation.engine.folder import lock_folder
+from validation.engine.folder import lock_folder, open_output
 from validation.engine.json_values import to_json_value
 from validation.engine.retrievers import BuiltInRetriever, Retriever, UserFunction, build_retriever
 from validation.engine.workers import Workers
@@ -120,13 +121,13 @@ def record_baseline(
             with tempfile.TemporaryDirectory() as inputs:
                 return _record(sources, Path(inputs), retriever, pool)
         folder = Path(folder)
-        with lock_folder(folder):
+        with open_output(folder, "regress", real_files) as output:
             old_files = _list_replaceable_inputs(folder, overwrite)
             recorded = _record(sources, folder / INPUTS_FOLDER, retriever, pool)
             write_baseline(recorded.baseline, folder / BASELINE_FILE)
             for name in old_files - {case.file for case in recorded.baseline.cases}:
                 (folder / INPUTS_FOLDER / name).unlink(missing_ok=True)
-            write_record_report(recorded, folder)
+            write_record_report(recorded, output.draft)
             return recorded
 
 
@@ -165,13 +166,14 @@ def check_baseline(
     # Each input is verified again when it is used. This first pass only reports a changed one sooner.
     for case in before.cases:
         read_verified_bytes(folder / INPUTS_FOLDER / case.file)
-    with Workers(workers) as pool:
-        cases = measure_cases(before.cases, folder / INPUTS_FOLDER, retriever, pool)
-    check = BaselineCheck(before, _build_baseline(cases, retriever), allowed, accepted=accept)
-    if accept:
-        _accept(check, folder)
-    if output is not None:
-        write_check_reports(check, Path(output))
+    with open_output(output, "regress", names=("report.md", "junit.xml")) as reports:
+        with Workers(workers) as pool:
+            cases = measure_cases(before.cases, folder / INPUTS_FOLDER, retriever, pool)
+        check = BaselineCheck(before, _build_baseline(cases, retriever), allowed, accepted=accept)
+        if accept:
+            _accept(check, folder, is_locked=reports.folder.samefile(folder))
+        if output is not None:
+            write_check_reports(check, reports.draft)
     return check
 
 
@@ -273,10 +275,10 @@ def _record(
     return RecordedBaseline(_build_baseline(cases, retriever))
 
 
-def _accept(check: BaselineCheck, folder: Path) -> None:
+def _accept(check: BaselineCheck, folder: Path, is_locked: bool) -> None:
     """Save the results of a check as the new baseline."""
     _require_some_profile(check.after.cases, "it is not accepted")
-    with lock_folder(folder):
+    with nullcontext() if is_locked else lock_folder(folder):
         write_baseline(check.after, folder / BASELINE_FILE)
 
 

@@ -1,12 +1,11 @@
 """Test the claims of a paper by simulation."""
 
-import tempfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 
 from rosim.support.errors import InputError
+from validation.engine.folder import open_output
 from validation.engine.runner import open_engine
 from validation.experiments.reproduce.claims import check_claims
 from validation.experiments.reproduce.report import write_report
@@ -31,11 +30,9 @@ def reproduce_paper(
     """
     if paper != _PAPER:
         raise InputError(f"there is no reproduction of '{paper}'. Did you mean '{_PAPER}'?")
-    with ExitStack() as stack:
-        work_folder = stack.enter_context(tempfile.TemporaryDirectory()) if folder is None else folder
-        engine = stack.enter_context(open_engine(Path(work_folder), workers, scheduler))
+    with open_output(folder, "reproduce") as output, open_engine(output.folder, workers, scheduler) as engine:
         simulations = PaperSimulations(engine, events)
         reproduction = Reproduction(pd.DataFrame(check_claims(simulations)), events)
         if folder is not None:
-            write_report(reproduction, simulations, Path(folder))
+            write_report(reproduction, simulations, output.draft)
         return reproduction

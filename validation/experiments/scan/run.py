@@ -10,8 +10,10 @@ import xarray as xr
 from rosim.formats.events import label_event
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
+from validation.engine.folder import open_output
+from validation.engine.folder_record import RESULT_FILES
 from validation.engine.plan import Plan
-from validation.engine.planning import StudySource, protect_inputs
+from validation.engine.planning import StudySource, list_inputs
 from validation.engine.results import write_results
 from validation.engine.retrievers import Retriever, UserFunction, build_retriever
 from validation.engine.runner import open_engine
@@ -21,7 +23,7 @@ from validation.metrics.ensemble import compute_statistics
 from validation.metrics.scan import compute_scores, compute_spread
 from validation.report.ensemble import add_runs_and_settings
 from validation.report.formatting import format_count
-from validation.report.results import Results, finish_results, working_folder
+from validation.report.results import Results, finish_results
 
 
 def run_scan(
@@ -99,24 +101,25 @@ def run_scan(
         kept = data.isel(event=_choose_events(plan, runs)) if plan.file else data
         return statistics.assign(spread=compute_spread(kept, first_key), score=scores)
 
-    with working_folder(folder) as output:
-        protect_inputs(plan, source, output)
-        with open_engine(output, workers, scheduler) as engine:
-            statistics, events = write_results(engine, plan, output, summarize)
-            title = (
-                f"Scan over {', '.join(over)}"
-                if isinstance(source, Mapping)
-                else f"Scan of {label_event(Path(Path(source).name), event)}"
-            )
-            kept = _choose_events(plan, events)
-            report = build_report(title, first_key, statistics, _read_event(output / "results.nc", kept[0]))
-            if left_out := plan.event_count - len(kept):
-                count = format_count(left_out, "event")
-                report.findings.append(f"The spread leaves out {count} of which no run is good.")
-            add_published_angles(report, over, events)
-            add_runs_and_settings(report, plan, events)
-            report.summary["over"] = dict(over)
-            return finish_results(report, output, is_temporary=folder is None)
+    with (
+        open_output(folder, "scan", list_inputs(plan, source), RESULT_FILES) as output,
+        open_engine(output.folder, workers, scheduler) as engine,
+    ):
+        statistics, events = write_results(engine, plan, output.draft, summarize)
+        title = (
+            f"Scan over {', '.join(over)}"
+            if isinstance(source, Mapping)
+            else f"Scan of {label_event(Path(Path(source).name), event)}"
+        )
+        kept = _choose_events(plan, events)
+        report = build_report(title, first_key, statistics, _read_event(output.draft / "results.nc", kept[0]))
+        if left_out := plan.event_count - len(kept):
+            count = format_count(left_out, "event")
+            report.findings.append(f"The spread leaves out {count} of which no run is good.")
+        add_published_angles(report, over, events)
+        add_runs_and_settings(report, plan, events)
+        report.summary["over"] = dict(over)
+        return finish_results(report, output, is_temporary=folder is None)
 
 
 def _choose_retriever(preset: str | None, retrieval: UserFunction | Retriever | None) -> Retriever | None:

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from validation.engine.planning import StudySource, build_plan, protect_inputs
+from validation.engine.folder import open_output
+from validation.engine.folder_record import RESULT_FILES
+from validation.engine.planning import StudySource, build_plan, list_inputs
 from validation.engine.results import write_results
 from validation.engine.retrievers import Retriever, UserFunction, build_retriever
 from validation.engine.runner import open_engine
 from validation.experiments.study.detectability import run_detectability
 from validation.experiments.study.report import build_report
 from validation.metrics.ensemble import compute_statistics
-from validation.report.results import Results, finish_results, working_folder
+from validation.report.results import Results, finish_results
 
 
 def run_study(
@@ -70,18 +72,19 @@ def run_study(
         for name, retrieval in (retrievals or {}).items()
     }
     plan = build_plan(study, overrides, user_retrievers)
-    with working_folder(folder) as output:
-        protect_inputs(plan, study, output)
-        with open_engine(output, workers, scheduler) as engine:
-            if plan.study.kind == "detectability":
-                report = run_detectability(engine, plan, output)
-            else:
-                statistics, events = write_results(
-                    engine, plan, output, lambda data, _: compute_statistics(data, plan.study)
-                )
-                report = build_report(plan, statistics, events)
-            report.summary["work"] = {
-                "events_traced": engine.events_traced,
-                "jobs_reused": engine.jobs_reused,
-            }
-            return finish_results(report, output, is_temporary=folder is None)
+    with (
+        open_output(folder, "study", list_inputs(plan, study), RESULT_FILES) as output,
+        open_engine(output.folder, workers, scheduler) as engine,
+    ):
+        if plan.study.kind == "detectability":
+            report = run_detectability(engine, plan, output.draft)
+        else:
+            statistics, events = write_results(
+                engine, plan, output.draft, lambda data, _: compute_statistics(data, plan.study)
+            )
+            report = build_report(plan, statistics, events)
+        report.summary["work"] = {
+            "events_traced": engine.events_traced,
+            "jobs_reused": engine.jobs_reused,
+        }
+        return finish_results(report, output, is_temporary=folder is None)

@@ -1,6 +1,5 @@
 """Test the waves of one occultation against noise-only simulations, or hand many to the climatology."""
 
-import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -17,10 +16,9 @@ from rosim.formats.occultation import extract_measurements
 from rosim.simulation import Simulation
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, prefix_errors, warn
-from rosim.support.files import refuse_overwriting
 from rosim.support.settings import validate
 from validation.engine.comparison import interpolate_to_heights
-from validation.engine.folder import REPORT_FILES
+from validation.engine.folder import open_output
 from validation.engine.retrievers import BuiltInRetriever
 from validation.engine.workers import Workers
 from validation.experiments.waves.bending_simulations import BendingSimulator
@@ -163,14 +161,13 @@ def assess_waves(
     for_many = validate(ClimatologySettings, {"background": background} | limits)
     if limits and for_many.background != "neighbours":
         raise InputError(f"{next(iter(limits))} is used only with the background 'neighbours'")
-    sources = _list_sources(source)
+    sources, folder = _list_sources(source), None if folder is None else Path(folder)
     if asks_for_climatology(sources, event):
         if event is not None:
             raise InputError("event: it chooses one event of a single file")
         if settings != _DEFAULT_TEST:
             warn("replays, false_alarm_rate and seed apply to one occultation, and not to a climatology")
-        output = None if folder is None else Path(folder)
-        return run_climatology(sources, output, preset, overrides or {}, for_many, workers, scheduler)
+        return run_climatology(sources, folder, preset, overrides or {}, for_many, workers, scheduler)
     if for_many.background == "neighbours":
         raise InputError("background: one occultation has no neighbours")
     if scheduler:
@@ -178,14 +175,13 @@ def assess_waves(
 
     retriever = BuiltInRetriever.from_preset(preset, {}).with_settings(overrides or {})
     source = sources[0]
-    if folder is not None and isinstance(source, Path):
-        refuse_overwriting([Path(folder) / name for name in REPORT_FILES], [source])
-    with tempfile.TemporaryDirectory() as scratch_folder, Workers(workers) as pool:
-        copy = _copy_occultation(source, event, Path(scratch_folder))
+    inputs = [*retriever.files, *([source] if isinstance(source, Path) else [])]
+    with open_output(folder, "waves", inputs) as output, Workers(workers) as pool:
+        copy = _copy_occultation(source, event, output.scratch)
         with prefix_errors(label_event(source, event)) if isinstance(source, Path) else nullcontext():
             assessment = _assess_occultation(copy, retriever, settings, pool)
-    if folder is not None:
-        write_report(assessment, Path(folder))
+        if folder is not None:
+            write_report(assessment, output.draft)
     return assessment
 
 

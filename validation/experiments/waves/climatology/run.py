@@ -7,8 +7,8 @@ from typing import Any
 from retrieval.settings import NO_FIRST_GUESS
 from rosim.formats import netcdf
 from rosim.support.errors import InputError
-from rosim.support.files import refuse_overwriting
-from validation.engine.folder import REPORT_FILES
+from validation.engine.folder import open_output
+from validation.engine.folder_record import RESULT_FILES
 from validation.engine.json_values import to_json_value
 from validation.engine.results import write_events
 from validation.engine.retrievers import BuiltInRetriever
@@ -21,7 +21,6 @@ from validation.experiments.waves.climatology.results import WaveClimatology
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.experiments.waves.climatology.sources import Source, is_study, list_sources, load_study
 from validation.metrics.wave_climatology import allow_for_unseen_turbulence, compute_climatology
-from validation.report.results import working_folder
 
 _TITLE = "Wave climatology"
 
@@ -51,29 +50,27 @@ def run_climatology(
         raise InputError(NO_FIRST_GUESS)
     record["retrieval"] = {"preset": retriever.preset} | retriever.settings.model_dump(mode="json")
 
-    with working_folder(folder) as output:
-        files = {each for each in (*given, *sources) if isinstance(each, Path)}
-        outputs = [output / name for name in (*REPORT_FILES, "results.nc", "events.csv")]
-        refuse_overwriting(outputs, files | find_named_files(sources, retriever))
-        with open_engine(output, workers, scheduler) as engine:
-            found = measure_events(engine, sources, retriever)
-            events = tabulate_events(sources, found)
-            if (events["status"] == "failed").all():
-                raise InputError(f"no event can be used. The first of {len(events)}: {events['reason'][0]}")
-            data, spectra, events = collect_profiles(
-                events, [each.waves for each in found.values()], settings
-            )
-            data.attrs = netcdf.stamp("results", to_json_value(record)) | {"title": title}
-            has_difference = events["difference_rms_urad"][events["used_up_to_km"].notna()].notna().to_numpy()
-            statistics = allow_for_unseen_turbulence(compute_climatology(data, spectra), has_difference)
-            report = build_report(data, statistics, events, settings, retriever.description)
-            report.summary["settings"] = record
-            report.summary["work"] = {
-                "events_traced": engine.events_traced,
-                "jobs_reused": engine.jobs_reused,
-            }
-            if folder is not None:
-                netcdf.write(folder / "results.nc", data, {"statistics": statistics})
-                write_events(folder, events)
-                report.write(folder)
+    files = {each for each in (*given, *sources) if isinstance(each, Path)}
+    with (
+        open_output(folder, "waves", files | find_named_files(sources, retriever), RESULT_FILES) as output,
+        open_engine(output.folder, workers, scheduler) as engine,
+    ):
+        found = measure_events(engine, sources, retriever)
+        events = tabulate_events(sources, found)
+        if (events["status"] == "failed").all():
+            raise InputError(f"no event can be used. The first of {len(events)}: {events['reason'][0]}")
+        data, spectra, events = collect_profiles(events, [each.waves for each in found.values()], settings)
+        data.attrs = netcdf.stamp("results", to_json_value(record)) | {"title": title}
+        has_difference = events["difference_rms_urad"][events["used_up_to_km"].notna()].notna().to_numpy()
+        statistics = allow_for_unseen_turbulence(compute_climatology(data, spectra), has_difference)
+        report = build_report(data, statistics, events, settings, retriever.description)
+        report.summary["settings"] = record
+        report.summary["work"] = {
+            "events_traced": engine.events_traced,
+            "jobs_reused": engine.jobs_reused,
+        }
+        if folder is not None:
+            netcdf.write(output.draft / "results.nc", data, {"statistics": statistics})
+            write_events(output.draft, events)
+            report.write(output.draft)
     return WaveClimatology(data, statistics, events, report.build_summary())
