@@ -18,10 +18,11 @@ from rosim.formats import events, netcdf, profile_csv
 from rosim.formats.bending import holds_bending
 from rosim.formats.bufr.messages import is_bufr
 from rosim.formats.bufr.writing import encode_profile
+from rosim.formats.endings import find_named_format
 from rosim.formats.events import FORMATS, Measurement
 from rosim.formats.export import ExportedEvent
 from rosim.support.errors import InputError, prefix_errors, warn
-from rosim.support.files import read_bytes, replacing
+from rosim.support.files import packing, read_bytes, replacing
 
 
 def read_occultation(
@@ -79,7 +80,8 @@ def read_occultations(path: str | Path, *, use: Measurement | None = None) -> It
     Parameters
     ----------
     path : str or Path
-        Any file that `read_occultation` reads. BUFR and ROPP files may hold many events.
+        Any file that `read_occultation` reads. BUFR and ROPP files may hold many events, and so may
+        a tar or zip archive of files.
     use : {"phase", "bending"}, optional
         What to read from a file that holds both. By default, the phase.
 
@@ -200,13 +202,14 @@ def write_occultation(
     """Write an occultation. Only the format `rosim` keeps the `groups`, such as the truth."""
     check_format(format)
     if format == "rosim":
-        netcdf.write(path, occultation, groups)
+        with packing(path) as plain:
+            netcdf.write(plain, occultation, groups)
     elif holds_bending(occultation):
         raise InputError(f"{path}: an occultation of bending angles can be written only in the format rosim")
     else:
-        with prefix_errors(path):
+        with prefix_errors(path), packing(path) as plain:
             content = FORMATS[format].build_file(ExportedEvent.from_occultation(occultation))
-            netcdf.write_as_is(path, content, classic=format != "aws")
+            netcdf.write_as_is(plain, content, classic=format != "aws")
 
 
 def check_format(format: str) -> None:
@@ -229,7 +232,7 @@ def write_profile(profile: xr.Dataset, path: str | Path, format: str | None = No
     profile : xarray.Dataset
         A profile from `retrieval.retrieve` or `read_profile`.
     path : str or Path
-        The file to write.
+        The file to write. If its name ends in .gz, it is gzipped.
     format : {"netcdf", "csv", "bufr"}, optional
         By default, CSV if the name ends in .csv, BUFR if it ends in .bufr, and otherwise netCDF. Only netCDF
         holds all of the profile. CSV holds what lies along the heights. BUFR holds the bending angles and
@@ -249,15 +252,16 @@ def write_profile(profile: xr.Dataset, path: str | Path, format: str | None = No
     [220.0, 230.0]
     """
     path = Path(path)
-    format = format or {".csv": "csv", ".bufr": "bufr"}.get(path.suffix.lower(), "netcdf")
-    if format == "netcdf":
-        netcdf.write(path, profile)
-    elif format == "csv":
-        profile_csv.write_profile(profile, path)
-    elif format == "bufr":
-        with prefix_errors(path):
-            message = encode_profile(profile)
-        with replacing(path) as temporary:
-            temporary.write_bytes(message)
-    else:
+    format = format or find_named_format(path) or "netcdf"
+    if format not in ("netcdf", "csv", "bufr"):
         raise InputError(f"unknown format '{format}'. Choose from: netcdf, csv, bufr.")
+    with packing(path) as plain:
+        if format == "netcdf":
+            netcdf.write(plain, profile)
+        elif format == "csv":
+            profile_csv.write_profile(profile, plain)
+        else:
+            with prefix_errors(path):
+                message = encode_profile(profile)
+            with replacing(plain) as temporary:
+                temporary.write_bytes(message)

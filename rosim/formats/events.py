@@ -1,7 +1,8 @@
-"""The events that a file holds. BUFR and ROPP files may hold several."""
+"""The events that a file holds. BUFR files, ROPP files and archives may hold several."""
 
+import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Literal
@@ -14,8 +15,10 @@ from rosim.formats.bufr import reading
 from rosim.formats.bufr.decoding import decode_event
 from rosim.formats.bufr.library import import_eccodes
 from rosim.formats.bufr.messages import Message, is_bufr, iterate_messages
-from rosim.support.errors import InputError, prefix_errors
+from rosim.support.archives import is_archive, iterate_members
+from rosim.support.errors import InputError, prefix_errors, rename_in_errors
 from rosim.support.files import read_bytes
+from rosim.support.unpacking import extract_member
 
 FORMATS = {"rosim": native, "ropp": ropp, "cdaac": cdaac, "aws": aws}
 _FORMAT_NAMES = "rosim, ROPP, CDAAC or AWS"
@@ -34,6 +37,8 @@ class StoredEvent:
     """Its place in the file, counted from 0. None if it is the only event."""
     subset: int = 0
     """Its place in the BUFR message."""
+    problem: str = ""
+    """Why it cannot be read, if it stands for a member of an archive that holds no events."""
 
     @property
     def label(self) -> str:
@@ -43,6 +48,7 @@ class StoredEvent:
     def read_occultation(self, use: Measurement | None = None) -> xr.Dataset:
         """Read the phase or the bending angles. By default the phase, if there is any."""
         check_measurement(use)
+        self._raise_problem()
         if isinstance(self.content, Message):
             with prefix_errors(self.label):
                 if use == "phase":
@@ -61,6 +67,7 @@ class StoredEvent:
 
     def read_profile(self) -> xr.Dataset:
         """Read the finished profile."""
+        self._raise_problem()
         if isinstance(self.content, Message):
             with prefix_errors(self.label):
                 return reading.read_profile(decode_event(self.content, self.subset))
@@ -74,6 +81,10 @@ class StoredEvent:
             if any(module.holds_bending(file) for module in FORMATS.values()):
                 raise InputError("this file holds bending angles, and no profile: retrieve it first")
             raise InputError(f"this netCDF file holds no profile in the layout of {_FORMAT_NAMES}")
+
+    def _raise_problem(self) -> None:
+        if self.problem:
+            raise InputError(f"{self.label}: {self.problem}")
 
 
 def label_event(path: Path, index: int | None) -> str:
@@ -89,6 +100,8 @@ def check_measurement(use: str | None) -> None:
 
 def count_events(path: Path) -> int:
     """Count a file's events without decoding them."""
+    if is_archive(path):
+        return sum(1 for _ in iterate_events(path))
     if is_bufr(path):
         with prefix_errors(path):
             return sum(message.events for message in iterate_messages(path))
@@ -98,20 +111,39 @@ def count_events(path: Path) -> int:
 
 def iterate_events(path: Path, start: int = 0) -> Iterator[StoredEvent]:
     """Go through a file's events, from the one with the index `start`."""
+    if is_archive(path):
+        return islice(_number_events(_iterate_archive_events(path)), start, None)
     if is_bufr(path):
-        return islice(_iterate_bufr_events(path), start, None)
+        return islice(_number_events(_iterate_bufr_events(path)), start, None)
     return _iterate_netcdf_events(path, start)
+
+
+def _number_events(events: Iterator[StoredEvent]) -> Iterator[StoredEvent]:
+    first_two = list(islice(events, 2))
+    for index, event in enumerate(chain(first_two, events)):
+        yield replace(event, index=index if len(first_two) > 1 else None)
+
+
+def _iterate_archive_events(path: Path) -> Iterator[StoredEvent]:
+    # This first pass also reaches the checksum, before anything is used.
+    if not sum(not member.is_hidden for member in iterate_members(path)):
+        raise InputError(f"{path}: this archive holds no files")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "member")
+        for member in (each for each in iterate_members(path) if not each.is_hidden):
+            try:
+                extract_member(path, member, copy)
+                with rename_in_errors(copy, member.name):
+                    yield from (replace(event, path=path) for event in iterate_events(copy))
+            except InputError as error:
+                yield StoredEvent(path, b"", problem=str(error))
 
 
 def _iterate_bufr_events(path: Path) -> Iterator[StoredEvent]:
     with prefix_errors(path):
         import_eccodes()  # Without it, the file is refused as a whole, and not event by event.
-        subsets = (
-            (message, subset) for message in iterate_messages(path) for subset in range(message.events)
-        )
-        first_two = list(islice(subsets, 2))
-        for index, (message, subset) in enumerate(chain(first_two, subsets)):
-            yield StoredEvent(path, message, index if len(first_two) > 1 else None, subset)
+        for message in iterate_messages(path):
+            yield from (StoredEvent(path, message, None, subset) for subset in range(message.events))
 
 
 def _iterate_netcdf_events(path: Path, start: int) -> Iterator[StoredEvent]:

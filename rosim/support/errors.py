@@ -60,3 +60,13 @@ def prefix_errors(source: object) -> Iterator[None]:
         if str(error).startswith(f"{source}:"):
             raise
         raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def rename_in_errors(temporary: object, name: object) -> Iterator[None]:
+    """In any InputError that is raised in the block, replace a temporary path by the name that users know."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (str(error).replace(str(temporary), str(name)),)
+        raise

@@ -5,13 +5,15 @@ import errno
 import gzip
 import os
 import re
+import tempfile
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rosim.support.errors import InputError, prefix_errors
+from rosim.support.archives import GZIP_START, PIECE_BYTES, is_archive, iterate_members
+from rosim.support.errors import InputError, prefix_errors, rename_in_errors
 from rosim.support.limits import FILE_BYTES, TEXT_FILE_BYTES, check_limit
 from rosim.support.names import escape_bytes, utf8_path
 
@@ -20,8 +22,6 @@ START_BYTES = 1 << 17
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _PROBE_BYTES = 1 << 22  # More than the netCDF library holds back for a profile or an occultation.
-_GZIP_START = b"\x1f\x8b"
-_PIECE_BYTES = 1 << 16
 _SPECIAL_SPACES = re.compile("[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 # The soft hyphen, zero-width spaces and joiners, marks of writing direction, and the byte-order mark.
 _INVISIBLE_CHARACTERS = re.compile("[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
@@ -38,11 +38,11 @@ class DiskFullError(InputError):
 def read_pieces(path: Path) -> Iterator[bytes]:
     """Go through the content of a file of any size in pieces, unpacked if it is gzipped."""
     try:
-        if not path.is_file():
-            raise InputError(f"{path}: {'this is a folder, not a file' if path.is_dir() else 'no such file'}")
+        with prefix_errors(path):
+            _require_file(path)
         with path.open("rb") as file:
-            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_START) else file
-            yield from iter(lambda: source.read1(_PIECE_BYTES), b"")
+            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_START) else file
+            yield from iter(lambda: source.read1(PIECE_BYTES), b"")
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise DamagedGzipError(f"{path}: the gzip file is truncated or damaged") from None
     except OSError as error:
@@ -50,14 +50,14 @@ def read_pieces(path: Path) -> Iterator[bytes]:
 
 
 def read_bytes(path: Path, limit: int = FILE_BYTES) -> bytes:
-    """Return the content of a file, unpacked if it is gzipped. `limit` is the most bytes allowed."""
+    """Return the content of a file, unpacked if it is gzipped or alone in an archive, up to `limit` bytes."""
     with prefix_errors(path):
         try:
-            if not path.is_file():
-                raise InputError("this is a folder, not a file" if path.is_dir() else "no such file")
+            _require_file(path)
             check_limit(path.stat().st_size, limit, "bytes")
-            content = path.read_bytes()
-            if content.startswith(_GZIP_START):
+            if is_archive(path):
+                content = _read_only_member(path, limit)
+            elif (content := path.read_bytes()).startswith(GZIP_START):
                 with gzip.open(path) as packed:
                     # A small file can unpack to any size, so measure it piece by piece first.
                     while packed.read(1 << 20):
@@ -70,6 +70,33 @@ def read_bytes(path: Path, limit: int = FILE_BYTES) -> bytes:
         if not content:
             raise InputError("the file is empty")
         return content
+
+
+def _require_file(path: Path) -> None:
+    if path.is_file():
+        return
+    if path.exists():
+        raise InputError(f"this is {'a folder' if path.is_dir() else 'a pipe or a device'}, not a file")
+    raise InputError(
+        f"this link points to {path.readlink()}, where there is no file"
+        if path.is_symlink()
+        else "no such file"
+    )
+
+
+def _read_only_member(path: Path, limit: int) -> bytes:
+    content = None
+    for member in (each for each in iterate_members(path) if not each.is_hidden):
+        if content is not None:
+            raise InputError("this archive holds several files, and one is needed here. Unpack it")
+        check_limit(member.size, limit, "bytes when unpacked")
+        content = b"".join(member.read_pieces())
+    return content or b""
+
+
+def is_packed(path: Path) -> bool:
+    """Tell whether a file is gzipped, or is an archive."""
+    return read_start(path).startswith(GZIP_START) or is_archive(path)
 
 
 def read_start(path: Path) -> bytes:
@@ -120,8 +147,8 @@ def replacing(path: Path) -> Iterator[Path]:
     with explain_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with utf8_path(temporary) as name:
-                yield name
+            with utf8_path(path.parent) as folder:
+                yield folder / temporary.name
             temporary.replace(path)
         except OSError as error:
             raise _find_lack_of_room(temporary) or error from None
@@ -130,7 +157,22 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def explain_write_errors(path: Path) -> Iterator[None]:
+def packing(path: Path) -> Iterator[Path]:
+    """Give `path` to write to. If it ends in .gz, give a temporary path, and gzip that file to it."""
+    if path.suffix.lower() != ".gz":
+        yield path
+        return
+    with replacing(path) as packed, tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder, "plain")
+        with rename_in_errors(plain, path):
+            yield plain
+        # Without a name and a time in the header, equal runs give equal files.
+        with packed.open("wb") as file, gzip.GzipFile("", "wb", fileobj=file, mtime=0) as target:
+            target.writelines(read_pieces(plain))
+
+
+@contextmanager
+def explain_write_errors(path: Path | str) -> Iterator[None]:
     """Turn an OSError into an InputError that names the file that was to be written."""
     try:
         yield

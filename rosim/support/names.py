@@ -19,7 +19,7 @@ def escape_bytes(text: object) -> str:
 
 @contextmanager
 def utf8_path(path: Path) -> Iterator[Path]:
-    """Give a path in UTF-8 that leads to this file or folder, which need not exist yet."""
+    """Give a path in UTF-8 that leads to this file or folder."""
     if not _SURROGATES.search(str(path.absolute())):
         yield path
         return

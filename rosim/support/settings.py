@@ -11,10 +11,19 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 import pydantic
 from dateutil import parser
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+)
 
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_text, remove_special_spaces
+from rosim.support.names import escape_bytes
 
 Model = TypeVar("Model", bound="Settings")
 
@@ -189,7 +198,9 @@ def _convert_to_utc(time: datetime) -> datetime:
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 
-InputFile = Annotated[Path, AfterValidator(_resolve_input_file)]
+InputFile = Annotated[
+    Path, AfterValidator(_resolve_input_file), PlainSerializer(escape_bytes, when_used="json")
+]
 UtcTime = Annotated[datetime, BeforeValidator(_parse_time), AfterValidator(_convert_to_utc)]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
