@@ -15,7 +15,7 @@ from rosim.formats.grid import Grid, read_grid
 from rosim.formats.sounding import Sounding, read_sounding
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, warn
-from rosim.support.files import read_start
+from rosim.support.unpacking import read_unpacked_starts
 
 LEAST_HUMIDITY = 1e-7
 """Drier air counts as this, in kg/kg, so that the logarithm exists. It is worth 0.001 K."""
@@ -62,9 +62,9 @@ def read_model_file(
 
 def _holds_grid(path: Path) -> bool:
     """Tell a grid from a sounding. A GRUAN sounding is netCDF too, but has no dimension of latitude."""
-    start = read_start(path)
-    if not netcdf.is_netcdf(start):
-        return start.startswith((b"GRIB", b"PK\x03\x04"))  # `is_era5` says what to do with these.
+    starts = read_unpacked_starts(path)
+    if not any(map(netcdf.is_netcdf, starts)):
+        return any(start.startswith(b"GRIB") for start in starts)  # `is_era5` says what to do with GRIB.
     with netcdf.open_large_file(path) as file:
         return bool(file.dimensions.keys() & {"latitude", "lat"}) or "temp" not in file.variables
 

@@ -17,7 +17,7 @@ from rosim.formats.grid import Grid, close_around_globe, order_longitudes
 from rosim.formats.model_levels import LEVEL_COUNT, compute_model_levels
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, warn
-from rosim.support.files import read_start
+from rosim.support.unpacking import read_unpacked_starts
 
 _AXIS_NAMES = {
     "time": ("valid_time", "time"),
@@ -39,11 +39,8 @@ _SILENT_OFFSET_H, _LARGEST_OFFSET_H = 0.5, 12.0
 
 def is_era5(path: Path) -> bool:
     """Tell whether a netCDF file has levels as ERA5 has, and not heights."""
-    start = read_start(path)
-    if start.startswith(b"GRIB"):
+    if any(start.startswith(b"GRIB") for start in read_unpacked_starts(path)):
         raise InputError(f"{path}: this is GRIB. Download the data as netCDF")
-    if start.startswith(b"PK"):
-        raise InputError(f"{path}: this is a zip archive. Unpack it, and name the netCDF file in it")
     with netcdf.open_large_file(path) as file:
         has_heights = file.dimensions.keys() & {"height", "altitude", "alt"}
         return not has_heights and bool(file.variables.keys() & {*_AXIS_NAMES["level"], "t"})
@@ -69,6 +66,8 @@ def read_era5(
         window = _Window.choose(file, time, *places)
         _report_time(path, window.time, time, key_prefix)
         if window.has_model_levels:
+            if "lnsp" not in file.variables and sum(map(netcdf.is_netcdf, read_unpacked_starts(path))) > 1:
+                surface_path = surface_path or path  # The surface is in another file of the same archive.
             variables = _read_model_levels(window, surface_path, places, key_prefix)
         else:
             variables = _read_pressure_levels(window)
@@ -250,7 +249,7 @@ def _read_model_levels(
     if "q" in window.file.variables:
         humidity = np.maximum(window.read("q", "kg kg-1")[..., upward], 0.0)
     if surface_path:
-        with netcdf.open_large_file(surface_path) as file:
+        with netcdf.open_large_file(surface_path, "lnsp") as file:
             surface = _Window.choose(file, window.time, *places)
             axes = ("time", "latitude", "longitude")
             if not all(np.array_equal(getattr(surface, axis), getattr(window, axis)) for axis in axes):

@@ -14,8 +14,10 @@ from rosim.formats import units
 from rosim.formats.variables import variable_attributes
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, prefix_errors
-from rosim.support.files import read_bytes, read_start, replacing
+from rosim.support.files import is_packed, read_bytes, read_start, replacing
 from rosim.support.limits import ARRAY_VALUES, check_limit
+from rosim.support.names import utf8_path
+from rosim.support.unpacking import map_unpacked
 from rosim.version import __version__
 
 File = netCDF4.Dataset
@@ -62,22 +64,42 @@ def open_content(content: bytes) -> Iterator[File]:
 
 
 @contextmanager
-def open_large_file(path: Path) -> Iterator[File]:
-    """Like `open_file`, for a file of any size: only the values that are asked for are read from the disk."""
-    start = read_start(path)
-    if not is_netcdf(start):  # It may be gzipped.
-        with open_file(path) as file:
-            yield file
-        return
-    with prefix_errors(path), _explain_errors():
+def open_large_file(path: Path, variable: str = "t") -> Iterator[File]:
+    """Like `open_file`, for a file of any size: only the values that are asked for are read from the disk.
+
+    Of an archive with several netCDF files, the one that has this variable is opened.
+    """
+    with prefix_errors(path):
+        content = _choose_unpacked(path, variable) if is_packed(path) else None
+        start = read_start(path) if content is None else bytes(content[:8])
+        if not is_netcdf(start):
+            raise InputError("this is not a netCDF file" if start else "the file is empty")
+    with prefix_errors(path), _explain_errors(), utf8_path(path) as name:
         if start.startswith(b"CDF"):
             # Mapped into memory, a truncated netCDF-3 file fails when its last values are read.
-            with File("memory.nc", memory=np.memmap(path, mode="r").data) as mapped:
-                for variable in (each for each in mapped.variables.values() if each.size):
-                    variable[(-1,) * variable.ndim]
-        with File(path) as file:
+            with File("memory.nc", memory=content or np.memmap(path, mode="r").data) as mapped:
+                for values in (each for each in mapped.variables.values() if each.size):
+                    values[(-1,) * values.ndim]
+        with File(name) if content is None else File("memory.nc", memory=content) as file:
             file.set_auto_maskandscale(False)
             yield file
+
+
+def _choose_unpacked(path: Path, variable: str) -> memoryview:
+    files = {name: content for name, content in map_unpacked(path).items() if is_netcdf(bytes(content[:8]))}
+    if not files:
+        raise InputError("this is not a netCDF file, and holds none")
+    chosen = []
+    for name, content in files.items():
+        with _explain_errors(), File("memory.nc", memory=content) as file:
+            if len(files) == 1 or variable in file.variables:
+                chosen.append(name)
+    if len(chosen) != 1:
+        raise InputError(
+            f"{len(chosen) or 'none'} of its netCDF files ({', '.join(map(str, chosen or files))}) have the"
+            f" variable '{variable}'. Unpack the archive, and name one file"
+        )
+    return files[chosen[0]]
 
 
 @contextmanager
