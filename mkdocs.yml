@@ -36,6 +36,7 @@ nav:
       - Python: python.md
       - Settings: settings.md
       - File formats: formats.md
+      - Folders and archives: folders.md
       - Accuracy: accuracy.md
       - Performance: performance.md
 

@@ -53,7 +53,7 @@ def _build_app() -> App:
         " regression or some items failed, and 2 if the input cannot be used.",
         version=__version__,
         help_format="plaintext",
-        default_parameter=Parameter(negative=()),
+        default_parameter=Parameter(negative=(), json_list=False),  # A file's name may begin with "[".
         result_action="return_value",
         suppress_keyboard_interrupt=False,  # Otherwise cyclopts would exit before `main` can explain.
     )

@@ -29,7 +29,6 @@ def scan(
         list[str],
         Parameter(
             help="The values to try, as KEY=V1,V2,... or KEY=FIRST:LAST:STEP. May be repeated.",
-            json_list=False,
         ),
     ],
     output: Folder,

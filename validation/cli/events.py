@@ -59,11 +59,12 @@ def simulate(
     import retrieval
     from rosim.formats import check_format
     from rosim.formats.bufr.library import import_eccodes
+    from rosim.formats.endings import find_named_format
     from rosim.support.errors import prefix_errors
     from rosim.support.files import refuse_overwriting
     from validation.engine.digests import find_paths
 
-    format = format or ("bufr" if output.suffix.lower() == ".bufr" else "rosim")
+    format = format or ("bufr" if find_named_format(output) == "bufr" else "rosim")
     if format == "bufr":
         import_eccodes()  # Say what to install before the simulation, and not after it.
     else:
@@ -83,12 +84,18 @@ def simulate(
 
 
 def retrieve(
-    files: Annotated[list[Path], Parameter(help="Occultation files in any supported format, or folders.")],
+    files: Annotated[
+        list[Path],
+        Parameter(help="Occultation files in any supported format, or folders or archives of them."),
+    ],
     /,
     *,
     output: Annotated[
         Path,
-        Parameter(OUTPUT_FLAGS, help="A folder, a .nc or .csv file for a single event, or a .bufr file."),
+        Parameter(
+            OUTPUT_FLAGS,
+            help="A folder, a .nc or .csv file for a single event, or a .bufr file. Add .gz to gzip it.",
+        ),
     ],
     preset: Preset = None,
     set: Settings = None,
@@ -99,7 +106,9 @@ def retrieve(
     ] = None,
     event: Event = None,
 ) -> int:
-    """Retrieve profiles from occultation files, or from folders of them."""
+    """Retrieve profiles from occultation files, or from folders or archives of them."""
+    from validation.report.formatting import WARNING
+
     batch = validation.retrieve_files(
         files,
         output,
@@ -109,7 +118,7 @@ def retrieve(
         use=use,
         event=event,
     )
-    if output.is_file() and len(batch.table) == 1:
+    if output.is_file() and len(batch.table) == 1 and not batch.summary["left_out"]:
         row = batch.table.iloc[0]
         line = f"Wrote {output}. Quality: {row['reason'] or row['status']}"
         if math.isfinite(trusted_above_km := row["trusted_above_km"]):
@@ -119,7 +128,8 @@ def retrieve(
     for reason in batch.table.query("status == 'failed'")["reason"]:
         print_error(reason)
     if output.is_file():
-        print(f"Wrote {output}. {batch.findings[0]}")
+        warnings = [finding for finding in batch.findings if finding.startswith(WARNING)]
+        print(f"Wrote {output}.", batch.findings[0], *warnings)
     else:
         print_findings(batch.findings, output)
     return 1 if batch.summary["failed"] else 0
@@ -138,7 +148,8 @@ def compare(
 
 def waves(
     files: Annotated[
-        list[Path], Parameter(help="Occultation files in any supported format, folders of them, or a study.")
+        list[Path],
+        Parameter(help="Occultation files in any supported format, folders or archives of them, or a study."),
     ],
     /,
     *,

@@ -14,7 +14,7 @@ OUTPUT_FLAGS = ("--output", "-o")
 Folder = Annotated[Path, Parameter(OUTPUT_FLAGS, help="The folder to write to.")]
 Settings = Annotated[
     list[str] | None,
-    Parameter("--set", help="Change a setting, as KEY=VALUE. May be repeated.", json_list=False),
+    Parameter("--set", help="Change a setting, as KEY=VALUE. May be repeated."),
 ]
 Preset = Annotated[str | None, Parameter(help="The retrieval: default, hocke1997, jpl-like or ucar-like.")]
 Event = Annotated[int | None, Parameter(help="Which event of a file that holds several, counted from 0.")]

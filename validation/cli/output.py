@@ -6,17 +6,19 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from rosim.support.names import escape_bytes
+
 
 def print_findings(findings: Iterable[str], folder: Path) -> None:
     """Print the findings as a list, and where the report is."""
     for finding in findings:
-        print(f"- {finding}")
-    print(f"Report: {folder / 'report.html'}")
+        print(escape_bytes(f"- {finding}"))
+    print(escape_bytes(f"Report: {folder / 'report.html'}"))
 
 
 def print_error(message: str) -> None:
     """Print a message on standard error."""
-    print(f"rosim: {message}", file=sys.stderr)
+    print(escape_bytes(f"rosim: {message}"), file=sys.stderr)
 
 
 @contextmanager

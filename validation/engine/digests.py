@@ -17,7 +17,10 @@ _PLAIN_TYPES = frozenset({float, int, bool, str})
 def compute_digest(*parts: str | bytes) -> str:
     """Compute 32 hexadecimal digits that identify these parts, in this order."""
     # Each part is hashed separately, so that ("ab", "c") differs from ("a", "bc").
-    hashes = [hashlib.sha256(part.encode() if isinstance(part, str) else part).digest() for part in parts]
+    hashes = [
+        hashlib.sha256(part.encode(errors="surrogatepass") if isinstance(part, str) else part).digest()
+        for part in parts
+    ]
     return hashlib.sha256(b"".join(hashes)).hexdigest()[:32]
 
 

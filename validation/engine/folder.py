@@ -19,7 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count, takewhile
 from pathlib import Path
 
-from rosim.support.errors import InputError, warn
+from rosim.support.errors import InputError, rename_in_errors, warn
 from rosim.support.files import explain_write_errors, refuse_overwriting, replacing
 from rosim.support.names import utf8_path
 from validation.engine.folder_record import (
@@ -82,7 +82,7 @@ class Output:
         self._remove_earlier_files()
         with replacing(self.folder / name) as temporary:
             self._record.append(self.folder, name.as_posix(), hash_content(file))
-            shutil.move(file, temporary.resolve())
+            shutil.move(file, temporary)
         return self.folder / name
 
     def publish(self) -> None:
@@ -138,12 +138,9 @@ def open_output(
         output = Output(folder, FolderRecord(command, earlier.digests), hidden_folder)
         output.refuse_taken_names(names)
         FolderRecord(command, earlier.digests).write(folder)
-        try:
+        with rename_in_errors(output.draft, folder):
             yield output
             output.publish()
-        except InputError as error:
-            error.args = (str(error).replace(str(output.draft), str(folder)),)
-            raise
 
 
 @contextmanager

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rosim.support.names import escape_bytes
+
 
 def to_json_value(value: Any) -> Any:
     """Convert nested values to what JSON can hold. NaN becomes null, and an unknown type becomes text."""
@@ -20,4 +22,4 @@ def to_json_value(value: Any) -> Any:
         return to_json_value(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    return value if value is None or isinstance(value, int) else escape_bytes(value)

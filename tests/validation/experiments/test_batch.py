@@ -13,6 +13,7 @@ import retrieval
 import rosim
 import validation
 from tests.browser import assert_it_shows
+from validation.experiments.batch.differences import ALTITUDE_M, Difference, DifferenceStatistics
 
 
 @pytest.fixture(autouse=True)
@@ -175,3 +176,30 @@ def test_a_ropp_file_is_compared_at_its_own_altitudes(real_event):
     inside = (altitude > 10e3) & (altitude < 30e3)
     expected = 100 * (np.interp(altitude, ours.altitude, ours.refractivity) / theirs - 1)[inside]
     assert batch.summary["producer"]["refractivity_mean_percent"] == pytest.approx(expected.mean(), abs=0.003)
+
+
+def test_the_median_is_not_moved_by_an_outlier_and_is_right_to_half_a_percent():
+    random, statistics = np.random.default_rng(0), DifferenceStatistics()
+    values = random.normal(0.3, 0.2, (41, 2, len(ALTITUDE_M))) * np.array([[1], [-20]])
+    values[0] = 1e5
+    values[1:5, :, :20] = np.nan
+    for each in values:
+        statistics.add(Difference(*each))
+    found = statistics.tabulate_quantiles().to_numpy()[:, 1:].T.reshape(2, 3, -1)
+    expected = np.nanquantile(values, [0.16, 0.5, 0.84], axis=0).swapaxes(0, 1)
+    assert (np.abs(found - expected) < np.expm1(0.005) * np.maximum(np.abs(expected), [[[0.2]], [[4]]])).all()
+    assert statistics.find_share_beyond("refractivity", 5, (10e3, 30e3)) == pytest.approx(1 / 41)
+
+
+def test_the_report_says_what_to_do_in_at_most_five_findings(kompsat, real_event):
+    batch = validation.retrieve_files([kompsat, real_event, real_event, "missing.nc"], "out")
+    assert len(batch.findings) == 5
+    assert batch.findings[0].startswith("Use the 9 good profiles of 13 events in 3 files")
+    assert "3 have the flag 'rejected by the producer'" in batch.findings[0]
+    assert "outside the axes" in Path("out/report.html").read_text()
+
+
+def test_the_report_has_no_empty_sections():
+    validation.retrieve_files(Path(__file__).parents[2] / "stored/1/event.nc", "out")
+    page = Path("out/report.html").read_text()
+    assert (page.count("<h2>"), "<img" in page, "rms" in page) == (1, False, False)

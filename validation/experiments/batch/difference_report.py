@@ -9,7 +9,9 @@ from validation.experiments.batch.differences import (
     CORE_M,
     OUTLIER_FACTOR,
     OUTLIER_LEAST_PERCENT,
+    QUANTILES,
     QUANTITIES,
+    DifferenceStatistics,
     find_outlier_limit,
 )
 from validation.experiments.batch.event_table import format_events
@@ -26,17 +28,21 @@ _LABELS = {
     "dry_temperature": "Dry temperature, ours − producer's (K)",
 }
 _LISTED_COLUMNS = ["input", "event", "time", "latitude_deg", "longitude_deg", _RMS, "dry_temperature_rms_k"]
-_SCALED_BELOW_KM = 37  # Higher up the differences grow so fast that they would hide those below.
+_LAYERS_M = ((35e3, 60e3), (0.0, 35e3))  # A row of panels each: the upper differences would hide the lower.
+_SHOWN_SHARE = 0.98  # The axis reaches the central 98% of the differences at most,
+_MOST_TYPICAL_RANGES = 8  # and at most this many times as far as their central 68%.
+_SYMBOLS = {"percent": "%", "k": " K"}
 
 
 def add_differences(
-    report: Report, table: pd.DataFrame, by_altitude: pd.DataFrame, with_figures: bool
+    report: Report, table: pd.DataFrame, statistics: DifferenceStatistics, with_figures: bool
 ) -> None:
     """Add the comparison to the findings, the page and the summary, if any input holds a profile."""
     compared = table[table[_RMS].notna()]
     if compared.empty:
         return
     good = compared[compared["status"] == "good"]
+    by_altitude, quantiles = statistics.tabulate(), statistics.tabulate_quantiles()
     limit = find_outlier_limit(good[_RMS].to_numpy())
     outliers = good[good[_RMS] > limit].sort_values(_RMS, ascending=False, kind="stable")[_LISTED_COLUMNS]
     summary = {
@@ -45,22 +51,21 @@ def add_differences(
         **{
             f"{name}_{key}_{unit}": value
             for name, unit in QUANTITIES.items()
-            for key, value in _summarize_core(good, by_altitude, name).items()
+            for key, value in _summarize_core(good, by_altitude, statistics, name).items()
         },
         "outlier_limit_percent": limit,
     }
-    report.summary["producer"] = summary | {"outliers": outliers, "by_altitude": by_altitude}
-    report.findings += _describe(summary, good, outliers)
+    tables = {"outliers": outliers, "by_altitude": by_altitude, "quantiles_by_altitude": quantiles}
+    report.summary["producer"] = summary | tables
+    if good.empty:
+        return
+    report.findings += _describe(summary, good, len(outliers))
 
     report.heading("Differences from the producers' own profiles")
     if with_figures:
-        if not by_altitude.empty:
-            _add_profile_figure(report, by_altitude)
-        caption = (
-            f"The rms difference in refractivity at {_CORE}. Crosses are flagged events, rings are outliers."
-        )
-        with report.figure(caption, width=9.5, height=4.6) as (axes,):
-            _plot_map(axes, good, compared[compared["status"] != "good"], outliers, limit)
+        _add_profile_figure(report, by_altitude.merge(quantiles), statistics)
+    if with_figures and len(good) > 1:
+        _add_map(report, good, compared[compared["status"] != "good"], outliers, limit)
     if not outliers.empty:
         report.table(
             format_events(outliers),
@@ -69,86 +74,136 @@ def add_differences(
         )
 
 
-def _summarize_core(good: pd.DataFrame, by_altitude: pd.DataFrame, name: str) -> dict[str, float]:
-    """Summarize one quantity at 10–30 km: the mean difference, and the median and largest rms of an event."""
+def _summarize_core(
+    good: pd.DataFrame, by_altitude: pd.DataFrame, statistics: DifferenceStatistics, name: str
+) -> dict[str, float]:
+    """Give the mean and median difference at 10–30 km, and the median and largest rms of an event."""
     unit = QUANTITIES[name]
     core = by_altitude[by_altitude["altitude_km"].between(*np.array(CORE_M) / 1e3)]
     rms = good[f"{name}_rms_{unit}"].dropna()
     if rms.empty:
-        return dict.fromkeys(("mean", "median_rms", "largest_rms"), np.nan)
+        return dict.fromkeys(("mean", "median", "median_rms", "largest_rms"), np.nan)
     mean = np.average(core[f"{name}_mean_{unit}"].fillna(0), weights=core[f"{name}_events"])
-    return {"mean": float(mean), "median_rms": float(rms.median()), "largest_rms": float(rms.max())}
+    return {
+        "mean": float(mean),
+        "median": statistics.find_quantile(name, 0.5, CORE_M),
+        "median_rms": float(rms.median()),
+        "largest_rms": float(rms.max()),
+    }
 
 
-def _describe(summary: dict[str, float], good: pd.DataFrame, outliers: pd.DataFrame) -> list[str]:
-    if good.empty:
-        return ["No good profile can be compared with its producer's: those that have one are all flagged."]
+def _describe(summary: dict[str, float], good: pd.DataFrame, outlier_count: int) -> list[str]:
+    """Give one finding for each quantity that can be compared."""
     findings = []
-    for (name, unit), symbol in zip(QUANTITIES.items(), ("%", " K"), strict=True):
+    for name, unit in QUANTITIES.items():
         if not (count := int(good[f"{name}_rms_{unit}"].count())):
             continue
-        mean, median, largest = (
-            summary[f"{name}_{key}_{unit}"] for key in ("mean", "median_rms", "largest_rms")
+        mean, median, usual, largest = (
+            _format_difference(summary[f"{name}_{key}_{unit}"], unit, signed=not key.endswith("rms"))
+            for key in ("mean", "median", "median_rms", "largest_rms")
         )
-        spread = f"{format_significant(median)}{symbol}"
-        if count > 1:
-            spread += f" in the median event, and {format_significant(largest)}{symbol} in the worst"
-        findings.append(
-            f"In {format_count(count, 'good profile')}, {name.replace('_', ' ')} at {_CORE} differs from the"
-            f" producer's by {'+' * (mean > 0)}{format_significant(mean)}{symbol} in the mean. The rms"
-            f" difference is {spread}."
+        finding = (
+            f"In {format_count(count, 'good profile')}, our {name.replace('_', ' ')} at {_CORE} differs from"
+            f" the producer's by {median} in the median and {mean} in the mean. The rms difference is {usual}"
         )
-    if not outliers.empty:
-        findings.append(
-            f"The report lists {format_count(len(outliers), 'outlier')}, with an rms difference in"
-            f" refractivity of over {format_significant(summary['outlier_limit_percent'])}%."
-        )
+        finding += f" in the median event, and {largest} in the worst." if count > 1 else "."
+        if outlier_count and name == "refractivity":
+            limit = _format_difference(summary["outlier_limit_percent"], unit, signed=False)
+            finding += (
+                f" Check the {format_count(outlier_count, 'outlier')} above {limit} that the report lists."
+            )
+        findings.append(finding)
     return findings
 
 
-def _add_profile_figure(report: Report, by_altitude: pd.DataFrame) -> None:
-    from validation.report.style import COLOURS, GREY  # It imports matplotlib, which is slow.
+def _format_difference(value: float, unit: str, signed: bool) -> str:
+    return f"{'+' * (signed and value > 0)}{format_significant(value).replace('-', '−')}{_SYMBOLS[unit]}"
 
-    shown = {name: unit for name, unit in QUANTITIES.items() if by_altitude[f"{name}_events"].any()}
-    altitude_km = by_altitude["altitude_km"]
+
+def _add_profile_figure(report: Report, by_altitude: pd.DataFrame, statistics: DifferenceStatistics) -> None:
+    from validation.report.style import COLOURS  # It imports matplotlib, which is slow.
+
+    names = [name for name in QUANTITIES if by_altitude[f"{name}_events"].any()]
+    most = int(by_altitude["refractivity_events"].max())
+    levels = {layer: by_altitude[(1e3 * by_altitude["altitude_km"]).between(*layer)] for layer in _LAYERS_M}
+    levels = {layer: rows for layer, rows in levels.items() if len(rows) > 1}
+    columns = len(names) + (most > 1)
     caption = (
-        "Mean and standard deviation over the good profiles, outliers included, and how many there are. Both"
-        " profiles are taken at the same altitude above the producer's geoid."
+        f"{'All good profiles, outliers included' if most > 1 else 'The one good profile'}. Ours and the"
+        " producer's are taken at the same altitude above the producer's geoid. Each panel has its own scale."
     )
-    with report.figure(caption, len(shown) + 1, height=5.5) as (*panels, counts):
-        for axes, (name, unit), colour in zip(panels, shown.items(), COLOURS, strict=False):
-            mean, deviation = (by_altitude[f"{name}_{key}_{unit}"] for key in ("mean", "std"))
-            band = (mean - deviation, mean + deviation)
-            axes.fill_betweenx(
-                altitude_km, *band, color=colour, alpha=0.2, linewidth=0, label="± standard deviation"
-            )
-            axes.plot(mean, altitude_km, color=colour, label="mean")
-            axes.axvline(0, color=GREY, linewidth=0.8)
-            extent = (mean.abs() + deviation.fillna(0))[altitude_km <= _SCALED_BELOW_KM].quantile(0.97)
-            if extent > 0:
-                axes.set_xlim(-1.2 * extent, 1.2 * extent)
-            axes.set(xlabel=_LABELS[name], ylabel="Altitude (km)", ylim=(0, 60))
-            axes.legend()
-            counts.plot(
-                by_altitude[f"{name}_events"], altitude_km, color=colour, label=name.replace("_", " ")
-            )
-        counts.set(
-            xlabel="Number of profiles", xlim=(0, 1.05 * by_altitude["refractivity_events"].max() + 0.1)
-        )
-        counts.locator_params(axis="x", integer=True)
-        counts.legend()
+    outside = []
+    with report.figure(caption, columns, len(levels), height=3.3, sharey=False) as panels:
+        for start, (layer, rows) in zip(range(0, len(panels), columns), levels.items(), strict=True):
+            row = panels[start : start + columns]
+            for axes, name, colour in zip(row, names, COLOURS, strict=False):
+                _plot_differences(axes, rows, name, colour, with_spread=most > 1)
+                if (limit := _choose_axis_limit(statistics, name, layer)) > 0:
+                    axes.set_xlim(-limit, limit)
+                    if share := statistics.find_share_beyond(name, limit, layer):
+                        what = f"{name.replace('_', ' ')} at {_format_layer(layer)}"
+                        outside.append(f"{format_significant(100 * share)}% in {what}")
+                if most > 1:
+                    row[-1].plot(
+                        rows[f"{name}_events"],
+                        rows["altitude_km"],
+                        color=colour,
+                        label=name.replace("_", " "),
+                    )
+            if most > 1:
+                row[-1].set(xlabel="Number of profiles", xlim=(0, 1.05 * most))
+                row[-1].locator_params(axis="x", integer=True)
+                row[-1].legend()
+            for axes in row:
+                axes.set_ylim(layer[0] / 1e3, layer[1] / 1e3)
+            row[0].set_ylabel("Altitude (km)")
+    if outside:
+        report.extend_caption(f" Some differences lie outside the axes: {', '.join(outside)}.")
 
 
-def _plot_map(
-    axes: "Axes", good: pd.DataFrame, flagged: pd.DataFrame, outliers: pd.DataFrame, limit: float
+def _plot_differences(axes: "Axes", rows: pd.DataFrame, name: str, colour: str, with_spread: bool) -> None:
+    low, median, high, mean = (rows[f"{name}_{key}_{QUANTITIES[name]}"] for key in (*QUANTILES, "mean"))
+    altitude_km = rows["altitude_km"]
+    axes.axvline(0, color="grey", linewidth=0.8)
+    axes.set_xlabel(_LABELS[name])
+    if with_spread:
+        axes.fill_betweenx(altitude_km, low, high, color=colour, alpha=0.25, linewidth=0, label="central 68%")
+        axes.plot(median, altitude_km, color=colour, label="median")
+        axes.plot(mean, altitude_km, color="black", linewidth=0.7, linestyle="--", label="mean")
+        axes.legend()
+    else:
+        axes.plot(mean, altitude_km, color=colour)
+
+
+def _choose_axis_limit(statistics: DifferenceStatistics, name: str, layer_m: tuple[float, float]) -> float:
+    def find_reach(central_share: float) -> float:
+        shares = (0.5 - central_share / 2, 0.5 + central_share / 2)
+        return max(abs(statistics.find_quantile(name, share, layer_m)) for share in shares)
+
+    return 1.1 * min(find_reach(_SHOWN_SHARE), _MOST_TYPICAL_RANGES * find_reach(0.68))
+
+
+def _format_layer(layer_m: tuple[float, float]) -> str:
+    return f"{layer_m[0] / 1e3:.0f}–{layer_m[1] / 1e3:.0f} km"
+
+
+def _add_map(
+    report: Report, good: pd.DataFrame, flagged: pd.DataFrame, outliers: pd.DataFrame, limit: float
 ) -> None:
     def get_places(events: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
         return events["longitude_deg"], events["latitude_deg"]
 
-    size = float(np.clip(6000 / max(len(good), 1), 4, 45))
-    axes.scatter(*get_places(flagged), s=size, marker="x", color="grey", linewidths=0.8)
-    points = axes.scatter(*get_places(good), s=size, c=good[_RMS], vmin=0, vmax=limit, cmap="viridis")
-    axes.scatter(*get_places(outliers), s=size + 90, facecolors="none", edgecolors="red")
-    axes.set(xlabel="Longitude (°E)", xlim=(-180, 180), xticks=range(-180, 181, 60), aspect=1)
-    axes.set(ylabel="Latitude (°N)", ylim=(-90, 90), yticks=range(-90, 91, 30))
-    axes.figure.colorbar(points, ax=axes, label="Rms difference (%)", extend="max", shrink=0.85)
+    caption = f"Each good profile's rms difference in refractivity at {_CORE}."
+    if not outliers.empty:
+        caption += f" Rings mark {format_count(len(outliers), 'outlier')}, beyond the colour scale."
+    if not flagged.empty:
+        caption += f" Crosses mark {format_count(len(flagged), 'flagged event')}."
+    size = float(np.clip(6000 / len(good), 4, 45))
+    with report.figure(caption, width=9.5, height=4.6) as (axes,):
+        axes.scatter(*get_places(flagged), s=size, marker="x", color="grey", linewidths=0.8)
+        points = axes.scatter(*get_places(good), s=size, c=good[_RMS], vmin=0, vmax=limit, cmap="viridis")
+        axes.scatter(*get_places(outliers), s=size + 90, facecolors="none", edgecolors="red")
+        axes.set(xlabel="Longitude (°E)", xlim=(-180, 180), xticks=range(-180, 181, 60), aspect=1)
+        axes.set(ylabel="Latitude (°N)", ylim=(-90, 90), yticks=range(-90, 91, 30))
+        extend = "neither" if outliers.empty else "max"
+        axes.figure.colorbar(points, ax=axes, label="Rms difference (%)", extend=extend, shrink=0.85)

@@ -22,6 +22,14 @@ QUANTITIES = {"refractivity": "percent", "dry_temperature": "k"}
 # An outlier differs this many times more than the median event, and by more than rounding can explain.
 OUTLIER_FACTOR = 3
 OUTLIER_LEAST_PERCENT = 0.1
+QUANTILES = {"p16": 0.16, "median": 0.5, "p84": 0.84}
+"""For a normal distribution, the outer two lie one standard deviation from the mean."""
+
+# Quantiles come from a histogram of asinh(difference / _LINEAR_BELOW), in % or K. They are right to 0.5%.
+_LINEAR_BELOW = 1e-3
+_BIN_WIDTH = 0.01
+_BINS_EACH_SIDE = 1500  # These reach to 1600% or 1600 K.
+_BIN_CENTRES = _LINEAR_BELOW * np.sinh(_BIN_WIDTH * np.arange(-_BINS_EACH_SIDE, _BINS_EACH_SIDE + 1))
 _DECIMALS = 6  # The last digits of a sum depend on the order in which the workers finish.
 
 
@@ -58,14 +66,47 @@ def compute_difference(ours: xr.Dataset, theirs: xr.Dataset) -> Difference:
 
 @dataclass
 class DifferenceStatistics:
-    """Running sums over events, so that a batch of any size needs the same memory."""
+    """Running sums and counts over events, so that a batch of any size needs the same memory."""
 
     _sums: Array = field(default_factory=lambda: np.zeros((3, len(QUANTITIES), len(ALTITUDE_M))))
     """Of the differences to the powers 0, 1 and 2."""
+    _histogram: Array = field(
+        default_factory=lambda: np.zeros((len(QUANTITIES), len(ALTITUDE_M), len(_BIN_CENTRES)), np.int32)
+    )
 
     def add(self, difference: Difference) -> None:
         values = np.array(difference)
         self._sums += np.where(np.isfinite(values), [np.ones(values.shape), values, values**2], 0)
+        known = np.isfinite(values)
+        bins = np.rint(np.arcsinh(values[known] / _LINEAR_BELOW) / _BIN_WIDTH).astype(int)
+        self._histogram[
+            *np.nonzero(known), bins.clip(-_BINS_EACH_SIDE, _BINS_EACH_SIDE) + _BINS_EACH_SIDE
+        ] += 1
+
+    def find_quantile(self, name: str, share: float, layer_m: tuple[float, float]) -> float:
+        """Find a quantile of all differences of one quantity in a layer."""
+        return _find_quantile(self._count_in_layer(name, layer_m), share)
+
+    def find_share_beyond(self, name: str, limit: float, layer_m: tuple[float, float]) -> float:
+        """Find the share of the differences in a layer that are larger than ±limit."""
+        counts = self._count_in_layer(name, layer_m)
+        return float(counts[np.abs(_BIN_CENTRES) > limit].sum() / max(counts.sum(), 1))
+
+    def _count_in_layer(self, name: str, layer_m: tuple[float, float]) -> Array:
+        inside = (layer_m[0] <= ALTITUDE_M) & (layer_m[1] >= ALTITUDE_M)
+        counts: Array = self._histogram[list(QUANTITIES).index(name), inside].sum(axis=0)
+        return counts
+
+    def tabulate_quantiles(self) -> pd.DataFrame:
+        """Tabulate the QUANTILES at the altitudes of `tabulate`."""
+        levels = self._sums[0].any(axis=0)
+        columns = {"altitude_km": ALTITUDE_M[levels] / 1e3}
+        for (name, unit), histograms in zip(QUANTITIES.items(), self._histogram, strict=True):
+            for key, share in QUANTILES.items():
+                columns[f"{name}_{key}_{unit}"] = np.array(
+                    [_find_quantile(each, share) for each in histograms[levels]]
+                )
+        return pd.DataFrame(columns).round(_DECIMALS)
 
     def tabulate(self) -> pd.DataFrame:
         """Tabulate the number of events, the mean and the standard deviation at each altitude."""
@@ -82,6 +123,16 @@ class DifferenceStatistics:
             }
         table = pd.DataFrame(columns).round(_DECIMALS)
         return table[self._sums[0].any(axis=0)].reset_index(drop=True)
+
+
+def _find_quantile(counts: Array, share: float) -> float:
+    """Interpolate between the two nearest of the sorted values, as `numpy.quantile` does."""
+    cumulative = np.cumsum(counts)
+    if not cumulative[-1]:
+        return math.nan
+    rank = share * (cumulative[-1] - 1)
+    below, above = _BIN_CENTRES[np.searchsorted(cumulative, [math.floor(rank), math.ceil(rank)], "right")]
+    return float(below + (above - below) * (rank % 1))
 
 
 def find_outlier_limit(rms_percent: Array) -> float:

@@ -26,6 +26,8 @@ def format_events(table: pd.DataFrame) -> pd.DataFrame:
         default=0,
     )
     shown = table.assign(input=table["input"].str[start:]).dropna(axis="columns", how="all")
+    if "event" in shown and not shown["event"].any():
+        del shown["event"]
     if "time" in shown:
         shown["time"] = [
             each.replace("T", " ").rstrip("Z") if isinstance(each, str) else None for each in shown["time"]

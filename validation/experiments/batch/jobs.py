@@ -1,6 +1,7 @@
 """What a worker does: retrieve one event, compare it with its producer's profile, and write it."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import xarray as xr
 
 from retrieval.errors.quality import GOOD
 from rosim.formats import write_profile
-from rosim.formats.bufr.writing import encode_profile
 from rosim.formats.events import (
     Measurement,
     StoredEvent,
@@ -17,11 +17,12 @@ from rosim.formats.events import (
     label_event,
     select_event,
 )
-from rosim.support.errors import InputError, prefix_errors
-from rosim.support.files import refuse_overwriting, replacing
+from rosim.support.errors import InputError, prefix_errors, rename_in_errors
+from rosim.support.files import DiskFullError
+from rosim.support.names import escape_bytes
+from validation.engine.file_access import LocalFile
 from validation.engine.retrievers import Retriever
 from validation.experiments.batch.differences import Difference, compute_difference
-from validation.experiments.batch.settings import FileJob
 from validation.metrics.profile import find_unreliable_top_km
 
 
@@ -36,11 +37,29 @@ class Task(NamedTuple):
     """Whether profiles stay in memory even when they are written."""
 
 
-class EventJob(NamedTuple):
-    """One event of a file that holds several, and the file for its profile."""
+class Target(NamedTuple):
+    """Where a worker writes a profile."""
 
+    path: Path
+    final_path: Path
+    """Where it will be in the end. The table and the messages name this."""
+    format: str
+
+
+class FileJob(NamedTuple):
+    """A file, with its number in the batch. Without a target, the profile stays in memory."""
+
+    number: int
+    file: LocalFile
+    target: Target | None
+
+
+class EventJob(NamedTuple):
+    """One event of the file with this number."""
+
+    number: int
     event: StoredEvent
-    output: Path | None
+    target: Target | None
 
 
 class Row(NamedTuple):
@@ -65,6 +84,7 @@ class RetrievedEvent(NamedTuple):
     """The profile, or the file that holds it."""
     difference: Difference | None = None
     """From the producer's profile, if the file holds one."""
+    found_disk_full: bool = False
 
 
 class SeveralEvents(NamedTuple):
@@ -76,12 +96,13 @@ class SeveralEvents(NamedTuple):
 def run_file_job(job: FileJob, task: Task) -> RetrievedEvent | SeveralEvents:
     """Retrieve a file that holds one event, or count those of a file that holds several."""
     try:
-        event = next(iterate_events(job.input)) if task.event is None else select_event(job.input, task.event)
-        if task.event is None and event.index is not None:
-            return SeveralEvents(count_events(job.input))
+        with job.file.reading() as path:
+            event = next(iterate_events(path)) if task.event is None else select_event(path, task.event)
+            if task.event is None and event.index is not None:
+                return SeveralEvents(count_events(path))
     except Exception as error:
-        return record_failure(job.input, task.event, _explain(error, str(job.input)))
-    return run_event_job(EventJob(event, job.output), task)
+        return record_failure(job.file.path, task.event, _explain(error, str(job.file.path)))
+    return run_event_job(EventJob(job.number, replace(event, path=job.file.path), job.target), task)
 
 
 def run_event_job(job: EventJob, task: Task) -> RetrievedEvent:
@@ -93,26 +114,29 @@ def run_event_job(job: EventJob, task: Task) -> RetrievedEvent:
 
 
 def record_failure(path: Path, index: int | None, reason: str) -> RetrievedEvent:
-    return RetrievedEvent(Row(str(path), None, "failed", reason, event=index or 0))
+    return RetrievedEvent(Row(escape_bytes(path), None, "failed", escape_bytes(reason), event=index or 0))
 
 
 def record_crash(path: Path, index: int | None) -> RetrievedEvent:
     return record_failure(path, index, f"{label_event(path, index)}: reading it crashed the process")
 
 
+def record_lost_profile(path: Path, index: int | None, error: InputError) -> RetrievedEvent:
+    failure = record_failure(path, index, f"{label_event(path, index)}: its profile is lost: {error}")
+    return failure._replace(found_disk_full=isinstance(error, DiskFullError))
+
+
 def retrieve_event(job: EventJob, task: Task) -> RetrievedEvent:
     """Retrieve one event, and write its profile if the job names a file for it."""
-    event, output = job
-    if output is not None:
-        refuse_overwriting([output], [event.path, *task.retriever.files])
+    _, event, target = job
     with prefix_errors(event.label):
         profile = task.retriever(event.read_occultation(task.use))
-    profile.attrs["source"] = label_event(Path(event.path.name), event.index)
+    profile.attrs["source"] = escape_bytes(label_event(Path(event.path.name), event.index))
     difference = _compare_with_producer(profile, event)
     quality = str(profile.attrs["quality"])
     row = Row(
-        str(event.path),
-        None if output is None else str(output),
+        escape_bytes(event.path),
+        None if target is None else escape_bytes(target.final_path),
         "good" if quality == GOOD else "flagged",
         "" if quality == GOOD else quality,
         profile.attrs.get("time"),
@@ -122,16 +146,14 @@ def retrieve_event(job: EventJob, task: Task) -> RetrievedEvent:
         event.index or 0,
         *(difference.compute_core_rms() if difference else ()),
     )
-    if output is None:
+    if target is None:
         return RetrievedEvent(row, profile, difference)
-    if output.suffix == ".bufr":  # A temporary file, so errors name the event and not the file.
-        with prefix_errors(event.label):
-            message = encode_profile(profile)
-        with replacing(output) as temporary:
-            temporary.write_bytes(message)
-    else:
-        write_profile(profile, output)
-    return RetrievedEvent(row, profile if task.keeps_profiles else output.absolute(), difference)
+    try:
+        with rename_in_errors(target.path, target.final_path):
+            write_profile(profile, target.path, target.format)
+    except InputError as error:
+        return record_lost_profile(event.path, event.index, error)
+    return RetrievedEvent(row, profile if task.keeps_profiles else target.path.absolute(), difference)
 
 
 def _compare_with_producer(profile: xr.Dataset, event: StoredEvent) -> Difference | None:

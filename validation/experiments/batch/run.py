@@ -1,7 +1,7 @@
 """Retrieve the profiles of occultation files, in parallel if there are many events."""
 
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,28 +9,23 @@ import pandas as pd
 
 from retrieval.settings import NO_FIRST_GUESS
 from rosim.formats.bufr.library import import_eccodes
-from rosim.formats.events import Measurement, check_measurement, iterate_events
-from rosim.support.errors import InputError
-from rosim.support.files import refuse_overwriting, replacing
-from rosim.support.limits import EVENTS, check_limit
-from validation.engine.file_search import find_files
-from validation.engine.progress import show_progress
+from rosim.formats.events import Measurement, check_measurement
+from rosim.support.errors import InputError, rename_in_errors
+from rosim.support.files import packing, refuse_overwriting, replacing
+from validation.engine.file_access import LocalFile
+from validation.engine.file_search import Search, describe_left_out, find_files
+from validation.engine.folder import open_output
+from validation.engine.folder_record import REPORT_FILES
 from validation.engine.retrievers import build_retriever
-from validation.engine.workers import Workers
 from validation.experiments.batch import jobs
 from validation.experiments.batch.differences import DifferenceStatistics
-from validation.experiments.batch.jobs import EventJob, RetrievedEvent, SeveralEvents, Task
+from validation.experiments.batch.execution import Batch
+from validation.experiments.batch.jobs import FileJob, RetrievedEvent, SeveralEvents, Target, Task
 from validation.experiments.batch.report import build_report
 from validation.experiments.batch.results import LazyProfiles, ProfileSource, RetrievedProfiles
-from validation.experiments.batch.settings import (
-    FileJob,
-    name_event_output,
-    names_one_profile,
-    plan_jobs,
-    refuse_clashing_names,
-)
-
-_MIN_JOBS_FOR_WORKERS = 30  # Fewer events are done before a worker process has started.
+from validation.experiments.batch.settings import choose_output_format
+from validation.report import Report
+from validation.report.formatting import format_count
 
 
 def retrieve_files(
@@ -52,12 +47,13 @@ def retrieve_files(
     Parameters
     ----------
     files : str, pathlib.Path, or a list of them
-        Occultation files in any supported format, or folders of them, which are searched to any depth.
+        Occultation files in any supported format, or folders or archives (tar, tar.gz, zip) of them, which
+        are searched to any depth.
     folder : str or pathlib.Path, optional
         Where to write summary.json, report.html and the profiles: NAME.profile.nc, or NAME.event07.profile.nc
-        for a file with several events. It may also name a file, and then only that is written: a .nc or .csv
-        file for a single event, or a .bufr file for any number. Without a folder, nothing is written and the
-        profiles are held in memory.
+        for a file with several events. They replace those of an earlier run. It may also name a file, and
+        then only that is written: a .nc, .nc4 or .csv file for a single event, or a .bufr file for any
+        number, each also with .gz. Without a folder, nothing is written and the profiles are held in memory.
     preset : {"default", "hocke1997", "jpl-like", "ucar-like"}
         The retrieval to use.
     overrides : dict, optional
@@ -78,7 +74,8 @@ def retrieve_files(
     Raises
     ------
     rosim.InputError
-        If the settings cannot be used, if there is no file, or if nothing in the only file can be retrieved.
+        If the settings or the folder cannot be used, if there is no file, or if nothing in the only file can
+        be retrieved.
 
     Examples
     --------
@@ -94,126 +91,92 @@ def retrieve_files(
     inputs = [Path(files)] if isinstance(files, str | Path) else [Path(path) for path in files]
     output = None if folder is None else Path(folder)
     check_measurement(use)
-    task, statistics = Task(build_retriever(preset, overrides), use, event), DifferenceStatistics()
+    task = Task(build_retriever(preset, overrides), use, event)
     if task.retriever.lacks_first_guess:
         raise InputError(NO_FIRST_GUESS)
-    report_folder, sources = None, None
-    if output is not None and output.suffix.lower() == ".bufr":
-        events, sources = _retrieve_to_bufr(inputs, output, task, workers, statistics)
-    elif output is not None and names_one_profile(inputs, output):
-        events = [_retrieve_one(FileJob(inputs[0], output), task, statistics)]
-    else:
-        events, report_folder = _retrieve_all(plan_jobs(inputs, output), task, workers, statistics), output
-
-    table = pd.DataFrame([each.row for each in events])
-    if table["input"].nunique() == 1 and (table["status"] == "failed").all():
-        raise InputError(events[0].row.reason)
-    report = build_report(
-        table, statistics.tabulate(), task.retriever.description, with_figures=report_folder is not None
-    )
-    if report_folder is not None:
-        report.write(report_folder)
-    profiles = LazyProfiles(sources or [each.profile for each in events])
-    return RetrievedProfiles(table, profiles, report.findings, report.build_summary())
+    if output is None or (format := choose_output_format(inputs, output)) is None:
+        return _retrieve_to_folder(inputs, output, task, workers)
+    refuse_overwriting([output], [*inputs, *task.retriever.files])
+    if format == "bufr":
+        return _retrieve_to_bufr(inputs, output, task, workers)
+    return _retrieve_one(inputs[0], Target(output, output, format), task)
 
 
-def _retrieve_one(job: FileJob, task: Task, statistics: DifferenceStatistics) -> RetrievedEvent:
-    """Retrieve a single event into a .nc or .csv file."""
-    assert job.output is not None
+def _retrieve_to_folder(
+    inputs: list[Path], folder: Path | None, task: Task, workers: int | None
+) -> RetrievedProfiles:
+    """Retrieve into a folder with a report, or into memory."""
+    search = find_files(inputs, folder)
+    read = {file.disk_path for file in search.files} | task.retriever.files
+    with open_output(folder, "retrieve", read) as output:
+        batch = Batch(search.files, task, output, None if folder is None else "netcdf")
+        events = batch.run(workers)
+        if output.earlier_files - set(REPORT_FILES):  # No profile has come to replace them.
+            raise _list_failures(events, f"{folder}: no profile was written, so the earlier results are kept")
+        results, report = _collect_results(events, search, batch.statistics, task, folder is not None)
+        if folder is not None:
+            try:
+                with rename_in_errors(output.draft, folder):
+                    report.write(output.draft)
+                output.publish()
+            except InputError as error:
+                written = sum(each.profile is not None for each in events)
+                ending = f"There is no report, and the folder holds only {format_count(written, 'profile')}"
+                raise _list_failures(events, f"{error}. {ending}") from None
+    return results
+
+
+def _retrieve_one(path: Path, target: Target, task: Task) -> RetrievedProfiles:
+    """Retrieve a single event into a netCDF or CSV file."""
     # A CSV file holds only a part of the profile, so that one stays in memory.
-    result = jobs.run_file_job(job, task._replace(keeps_profiles=job.output.suffix.lower() == ".csv"))
+    task = task._replace(keeps_profiles=target.format == "csv")
+    result = jobs.run_file_job(FileJob(0, LocalFile(path), target), task)
     if isinstance(result, SeveralEvents):
         raise InputError(
-            f"{job.input}: this file holds {result.number} events, and {job.output} can hold one. Name a"
+            f"{path}: this file holds {result.number} events, and {target.path} can hold one. Name a"
             " folder for their profiles, or choose one with --event N, or event=N in Python"
         )
-    return _count_difference(result, statistics)
-
-
-def _retrieve_to_bufr(
-    inputs: list[Path], output: Path, task: Task, workers: int | None, statistics: DifferenceStatistics
-) -> tuple[list[RetrievedEvent], list[ProfileSource]]:
-    """Write a message for each event, and join them in their order. Return where each profile then is."""
-    import_eccodes()
-    refuse_overwriting([output], [*inputs, *task.retriever.files])
-    files = [path for path in find_files(inputs, None) if path.resolve() != output.resolve()]
-    sources: list[ProfileSource] = []
-    with tempfile.TemporaryDirectory() as folder:
-        file_jobs = [
-            FileJob(path, Path(folder, f"{number}.profile.bufr")) for number, path in enumerate(files)
-        ]
-        events = _retrieve_all(file_jobs, task, workers, statistics)
-        messages = [each.profile for each in events if isinstance(each.profile, Path)]
-        if not messages:
-            raise InputError(events[0].row.reason if events else f"{output}: there are no files to retrieve")
-        with replacing(output) as temporary, temporary.open("wb") as file:
-            file.writelines(message.read_bytes() for message in messages)
-    numbers = iter(range(len(messages)))
-    for place, each in enumerate(events):
-        sources.append(None if each.profile is None else (output.absolute(), next(numbers)))
-        if each.profile is not None:
-            events[place] = each._replace(row=each.row._replace(output=str(output)))
-    return events, sources
-
-
-def _retrieve_all(
-    file_jobs: list[FileJob], task: Task, workers: int | None, statistics: DifferenceStatistics
-) -> list[RetrievedEvent]:
-    """Retrieve all events, and return them in the order of the files and of the events in each.
-
-    Workers open the files first, so that a file that crashes the netCDF library costs only itself. Then this
-    process hands out the events of those files that hold several, a few at a time.
-    """
-    results: dict[tuple[Path, int], RetrievedEvent] = {}
-    counts: dict[FileJob, int] = {}
-    with (
-        _start_workers(workers, len(file_jobs)) as pool,
-        show_progress("Retrieving", len(file_jobs)) as advance,
-    ):
-        for job, result in pool.run(jobs.run_file_job, file_jobs, len(file_jobs), task):
-            if isinstance(result, SeveralEvents):
-                counts[job] = result.number
-            else:
-                results[job.input, 0] = _count_difference(
-                    result or jobs.record_crash(job.input, None), statistics
-                )
-            advance()
-
-    total = sum(counts.values())
-    check_limit(len(results) + total, EVENTS, "events")
-    refuse_clashing_names(file_jobs, counts)
-    event_jobs = _list_event_jobs(counts, results)
-    with _start_workers(workers, total) as pool, show_progress("Retrieving", total) as advance:
-        for (event, _), retrieved in pool.run(jobs.run_event_job, event_jobs, total, task):
-            retrieved = retrieved or jobs.record_crash(event.path, event.index)
-            results[event.path, event.index or 0] = _count_difference(retrieved, statistics)
-            advance()
-    place = {job.input: number for number, job in enumerate(file_jobs)}
-    return [results[key] for key in sorted(results, key=lambda key: (place[key[0]], key[1]))]
-
-
-def _start_workers(workers: int | None, job_count: int) -> Workers:
-    return Workers(1 if workers is None and job_count < _MIN_JOBS_FOR_WORKERS else workers)
-
-
-def _list_event_jobs(
-    counts: Mapping[FileJob, int], results: dict[tuple[Path, int], RetrievedEvent]
-) -> Iterator[EventJob]:
-    """Go through the events of each file. If a file fails midway, put that into `results`."""
-    for job, count in counts.items():
-        index = 0
-        try:
-            for event in iterate_events(job.input):
-                yield EventJob(event, name_event_output(job, index, count))
-                index += 1
-        except InputError as error:
-            results[job.input, index] = jobs.record_failure(
-                job.input, index, f"{error}, from event {index} on"
-            )
-
-
-def _count_difference(result: RetrievedEvent, statistics: DifferenceStatistics) -> RetrievedEvent:
-    """Add a good profile's difference from its producer's to the statistics, and free its memory."""
+    statistics = DifferenceStatistics()
     if result.difference is not None and result.row.status == "good":
         statistics.add(result.difference)
-    return result._replace(difference=None)
+    return _collect_results([result], Search(None), statistics, task)[0]
+
+
+def _retrieve_to_bufr(inputs: list[Path], output: Path, task: Task, workers: int | None) -> RetrievedProfiles:
+    """Write a message for each event, and join them in their order."""
+    import_eccodes()
+    search = find_files(inputs, output)
+    with open_output(None, "retrieve") as temporary_output:
+        batch = Batch(search.files, task, temporary_output, "bufr", output)
+        events = batch.run(workers)
+        messages = [each.profile for each in events if isinstance(each.profile, Path)]
+        if not messages:
+            raise InputError(events[0].row.reason)
+        with packing(output) as plain, replacing(plain) as temporary, temporary.open("wb") as file:
+            file.writelines(message.read_bytes() for message in messages)
+    numbers = iter(range(len(messages)))
+    sources: list[ProfileSource] = [
+        None if each.profile is None else (output.absolute(), next(numbers)) for each in events
+    ]
+    results = _collect_results(events, search, batch.statistics, task)[0]
+    return replace(results, profiles=LazyProfiles(sources))
+
+
+def _collect_results(
+    events: Sequence[RetrievedEvent],
+    search: Search,
+    statistics: DifferenceStatistics,
+    task: Task,
+    with_figures: bool = False,
+) -> tuple[RetrievedProfiles, Report]:
+    table = pd.DataFrame([each.row for each in events])
+    if table["input"].nunique() == 1 and (table["status"] == "failed").all():
+        raise InputError(". ".join([events[0].row.reason, *describe_left_out(search.left_out)]))
+    report = build_report(table, search, statistics, task.retriever.description, with_figures)
+    profiles = LazyProfiles([each.profile for each in events])
+    return RetrievedProfiles(table, profiles, report.findings, report.build_summary()), report
+
+
+def _list_failures(events: Sequence[RetrievedEvent], conclusion: str) -> InputError:
+    """Build the error of a batch that has no report, in which its failures could be read."""
+    return InputError("\n".join([*(each.row.reason for each in events if each.profile is None), conclusion]))

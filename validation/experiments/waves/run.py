@@ -86,9 +86,9 @@ def assess_waves(
     source : str, Path, xarray.Dataset, Simulation, a list of them, or dict
         One occultation is a file in any supported format, a Dataset or a simulation, or a list with one of
         these. Its phase must cover 18 km or more of the impact heights 55–85 km, where the noise is measured.
-        Bending angles must reach 54 km. Many occultations are a longer list, a folder, a file with several
-        events, or a study (a TOML file or a dict) whose events are then simulated. A truth is only shown
-        beside the climatology, and has no part in any result.
+        Bending angles must reach 54 km. Many occultations are a longer list, a folder, an archive, a file
+        with several events, or a study (a TOML file or a dict) whose events are then simulated. A truth is
+        only shown beside the climatology, and has no part in any result.
     folder : str or Path, optional
         Where to write `report.html` and `summary.json`. A climatology adds `results.nc` and `events.csv`, and
         saves its work there, so that the same call resumes. By default nothing is written.

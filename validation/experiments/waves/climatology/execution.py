@@ -8,7 +8,7 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from rosim.formats.events import StoredEvent, iterate_events
+from rosim.formats.events import StoredEvent
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from rosim.support.limits import EVENTS, check_limit
@@ -25,7 +25,7 @@ from validation.experiments.waves.climatology.sources import (
     Event,
     Source,
     count_known_events,
-    iterate_source,
+    iterate_sources,
 )
 
 Position = tuple[int, int]
@@ -38,17 +38,17 @@ def find_named_files(sources: Sequence[Source], retriever: BuiltInRetriever) -> 
 
 
 def measure_events(
-    engine: Engine, sources: Sequence[Source], retriever: BuiltInRetriever
+    engine: Engine, sources: Sequence[Source], retriever: BuiltInRetriever, scratch: Path
 ) -> dict[Position, Measurement]:
     """Measure every event of the sources, in their order. One that fails does not stop the others."""
     runner = _Runner(engine, retriever, find_named_files(sources, retriever))
-    events = ((index, iterate_source(source)) for index, source in enumerate(sources))
+    events = iterate_sources(dict(enumerate(sources)), scratch, whole_netcdf=True)
     runner.run(events, sum(map(count_known_events, sources)))
 
     # The workers have now opened each netCDF file, and have counted the events of those that hold several.
     counts = {index: each.row["events"] for (index, _), each in runner.found.items() if "events" in each.row}
-    files = {index: path for index in counts if isinstance(path := sources[index], Path)}
-    runner.run(((index, iterate_events(path)) for index, path in files.items()), sum(counts.values()))
+    files = {index: sources[index] for index in counts}
+    runner.run(iterate_sources(files, scratch, whole_netcdf=False), sum(counts.values()))
     return dict(sorted(runner.found.items()))
 
 

@@ -10,6 +10,8 @@ import xarray as xr
 
 from rosim.formats.events import label_event
 from rosim.support.arrays import Array
+from rosim.support.names import escape_bytes
+from validation.engine.file_search import FoundFile
 from validation.engine.statuses import STATUSES
 from validation.experiments.waves.climatology.execution import Position
 from validation.experiments.waves.climatology.jobs import Measurement
@@ -62,7 +64,8 @@ def tabulate_events(sources: Sequence[Source], found: Mapping[Position, Measurem
     rows: list[dict[str, Any]] = []
     for (index, number), (row, _) in found.items():
         source = sources[index]
-        name = str(source) if isinstance(source, Path) else f"event {len(rows)}"
+        name = escape_bytes(source.path) if isinstance(source, FoundFile) else f"event {len(rows)}"
+        row = row | {"reason": escape_bytes(row["reason"])}
         if row["status"] == "failed" and not row["reason"].startswith(name):
             label = label_event(Path(name), number if number or (index, 1) in found else None)
             row = row | {"reason": f"{label}: {row['reason']}"}

@@ -6,7 +6,8 @@ from typing import Any
 
 from retrieval.settings import NO_FIRST_GUESS
 from rosim.formats import netcdf
-from rosim.support.errors import InputError
+from rosim.support.errors import InputError, warn
+from validation.engine.file_search import FoundFile, LeftOut, describe_left_out
 from validation.engine.folder import open_output
 from validation.engine.folder_record import RESULT_FILES
 from validation.engine.json_values import to_json_value
@@ -37,6 +38,7 @@ def run_climatology(
     """Do the work of `assess_waves` for many occultations, or for one study."""
     title, record = _TITLE, settings.model_dump()
     sources: Sequence[Source]
+    left_out: list[LeftOut] = []
     if len(given) == 1 and is_study(given[0]):
         of_study = {key: value for key, value in overrides.items() if key.split(".")[0] in Study.model_fields}
         overrides = {key: value for key, value in overrides.items() if key not in of_study}
@@ -44,18 +46,21 @@ def run_climatology(
         title = study.title if "title" in study.model_fields_set else title
         record["study"] = study.model_dump(mode="json", exclude_unset=True)
     else:
-        sources = list_sources(given, folder)
+        sources, left_out = list_sources(given, folder)
     retriever = BuiltInRetriever.from_preset(preset, {}).with_settings(overrides)
     if retriever.lacks_first_guess:
         raise InputError(NO_FIRST_GUESS)
     record["retrieval"] = {"preset": retriever.preset} | retriever.settings.model_dump(mode="json")
 
-    files = {each for each in (*given, *sources) if isinstance(each, Path)}
+    for sentence in describe_left_out(left_out):
+        warn(sentence)
+    files = {each for each in given if isinstance(each, Path)}
+    files |= {each.disk_path for each in sources if isinstance(each, FoundFile)}
     with (
         open_output(folder, "waves", files | find_named_files(sources, retriever), RESULT_FILES) as output,
         open_engine(output.folder, workers, scheduler) as engine,
     ):
-        found = measure_events(engine, sources, retriever)
+        found = measure_events(engine, sources, retriever, output.scratch)
         events = tabulate_events(sources, found)
         if (events["status"] == "failed").all():
             raise InputError(f"no event can be used. The first of {len(events)}: {events['reason'][0]}")
@@ -65,6 +70,7 @@ def run_climatology(
         statistics = allow_for_unseen_turbulence(compute_climatology(data, spectra), has_difference)
         report = build_report(data, statistics, events, settings, retriever.description)
         report.summary["settings"] = record
+        report.summary["left_out"] = [each._asdict() for each in left_out]
         report.summary["work"] = {
             "events_traced": engine.events_traced,
             "jobs_reused": engine.jobs_reused,

@@ -11,15 +11,17 @@ from rosim.formats.bufr.messages import is_bufr
 from rosim.formats.events import StoredEvent, count_events, iterate_events
 from rosim.scenario import Scenario
 from rosim.simulation import Simulation
+from rosim.support.archives import is_archive
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes
 from rosim.support.settings import load, validate
 from validation.engine.events import Events, is_scenario_key
-from validation.engine.file_search import find_files
+from validation.engine.file_access import LocalFile, open_files
+from validation.engine.file_search import FoundFile, LeftOut, Search, find_files
 from validation.engine.plan import resolve_paths
 from validation.engine.settings import Study
 
-Source = Path | xr.Dataset | Simulation | Scenario
+Source = FoundFile | xr.Dataset | Simulation | Scenario
 
 _KEYS_OF_EVENTS = {"title", "seed", "events", "year", "constellation", "scenario", "draw", "cases"}
 
@@ -40,14 +42,16 @@ def is_study(source: object) -> bool:
 
 
 def asks_for_climatology(given: Sequence[object], event: int | None) -> bool:
-    """Tell whether there are several sources, a study, a folder, or a file with several events to use."""
+    """Tell whether there are several sources or events to use, a study, a folder or an archive."""
     first = given[0]
     if len(given) > 1 or is_study(first):
         return True
     if not isinstance(first, Path):
         return False
     try:
-        return first.is_dir() or (event is None and next(iterate_events(first)).index is not None)
+        if first.is_dir() or event is not None:
+            return first.is_dir()
+        return is_archive(first) or next(iterate_events(first)).index is not None
     except InputError:  # Reading it as one occultation gives the same error.
         return False
 
@@ -87,40 +91,53 @@ def _build_scenarios(study: Study, folder: Path) -> list[Scenario]:
     return [events.build_scenario(index, cases[index % len(cases)]) for index in range(len(events))]
 
 
-def list_sources(given: Sequence[Source], output_folder: Path | None) -> list[Source]:
-    """Replace each folder by its files, and list each file once."""
+def list_sources(given: Sequence[Any], output_folder: Path | None) -> tuple[list[Source], list[LeftOut]]:
+    """Replace each folder or archive by its files, and list each file once. Also give what is left out."""
     if studies := [each for each in given if is_study(each)]:
         name = studies[0] if isinstance(studies[0], Path) else "a study"
         raise InputError(f"{name}: give a study alone, without other sources")
     if all(isinstance(each, Path) for each in given):
-        return list(find_files([each for each in given if isinstance(each, Path)], output_folder))
-    return [
-        found
-        for each in given
-        for found in (find_files([each], output_folder) if isinstance(each, Path) else [each])
-    ]
+        search = find_files(given, output_folder)
+        return list(search.files), search.left_out
+    search = Search(output_folder)
+    sources: list[Source] = []
+    for each in given:
+        sources += search.add(each) if isinstance(each, Path) else [each]
+    return sources, search.left_out
 
 
 def count_known_events(source: Source) -> int:
-    """Count a source's events without opening a netCDF file, which counts as one."""
+    """Count a source's events without opening a netCDF file or an archive. A file in those counts as one."""
+    if not isinstance(source, FoundFile) or source.archive or source.problem:
+        return 1
     try:
-        return count_events(source) if isinstance(source, Path) and is_bufr(source) else 1
+        return count_events(source.path) if is_bufr(source.path) else 1
     except InputError:
         return 1
 
 
-def iterate_source(source: Source) -> Iterator[Event]:
-    """Go through the events of a source. A netCDF file is given whole, even if it holds several.
+def iterate_sources(
+    sources: Mapping[int, Source], scratch: Path, whole_netcdf: bool
+) -> Iterator[tuple[int, Iterator[Event]]]:
+    """Give the events of each source. They must be used up before the next source is asked for.
 
-    A damaged file can crash the netCDF library, so a worker must be the first to open it.
+    A damaged file can crash the netCDF library, so a worker must be the first to open it. With
+    `whole_netcdf`, a netCDF file is therefore given as one event, even if it holds several.
     """
-    if isinstance(source, Scenario):
-        yield source
-    elif isinstance(source, Simulation):
-        yield EventInMemory(source.occultation, source.truth[["dry_temperature"]])
-    elif isinstance(source, xr.Dataset):
-        yield EventInMemory(source, None)
-    elif not is_bufr(source) and netcdf.is_netcdf(content := read_bytes(source)):
-        yield StoredEvent(source, content)
-    else:
-        yield from iterate_events(source)
+    for index, source in sources.items():
+        if isinstance(source, Scenario):
+            yield index, iter([source])
+        elif isinstance(source, Simulation):
+            yield index, iter([EventInMemory(source.occultation, source.truth[["dry_temperature"]])])
+        elif isinstance(source, xr.Dataset):
+            yield index, iter([EventInMemory(source, None)])
+    files = {index: source for index, source in sources.items() if isinstance(source, FoundFile)}
+    for index, file in open_files(files, scratch):
+        yield index, _iterate_unopened(file) if whole_netcdf else file.iterate_events()
+        file.delete_copy()
+
+
+def _iterate_unopened(file: LocalFile) -> Iterator[StoredEvent]:
+    with file.reading() as path:
+        content = b"" if is_bufr(path) else read_bytes(path)
+    yield from [StoredEvent(file.path, content)] if netcdf.is_netcdf(content) else file.iterate_events()
