@@ -12,6 +12,7 @@ from rosim.formats.bufr.messages import is_bufr
 from rosim.formats.events import count_events
 from rosim.support.errors import InputError
 from rosim.support.files import read_bytes
+from rosim.support.names import escape_bytes
 from validation.engine.comparison import check_profile
 from validation.engine.retrievers import RetrievalError
 
@@ -40,7 +41,7 @@ def name_sources(profiles: ProfileSources) -> dict[str, ProfileSource]:
 def _choose_name(number: int, source: ProfileSource, with_full_path: bool) -> str:
     if not isinstance(source, str | Path):
         return f"profile {number}"
-    return f"{number}: {source}" if with_full_path else Path(source).name
+    return escape_bytes(f"{number}: {source}" if with_full_path else Path(source).name)
 
 
 def load_profile(name: str, source: ProfileSource, event: int | None) -> xr.Dataset:

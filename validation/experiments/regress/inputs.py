@@ -14,6 +14,7 @@ from rosim.formats.occultation import extract_measurements
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes, replacing
+from rosim.support.names import escape_bytes
 from validation.engine.digests import compute_digest
 from validation.engine.progress import show_progress
 from validation.engine.workers import Workers
@@ -30,7 +31,9 @@ _TRUTH_VARIABLES = ["temperature", "dry_temperature", "pressure", "refractivity"
 def list_real_sources(paths: Sequence[Path]) -> list[NamedSource]:
     """Make a case of each event in these files."""
     return [
-        (label_event(Path(path.name), event.index), event) for path in paths for event in iterate_events(path)
+        (label_event(Path(escape_bytes(path.name)), event.index), event)
+        for path in paths
+        for event in iterate_events(path)
     ]
 
 
