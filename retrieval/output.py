@@ -11,15 +11,24 @@ from retrieval.bending.profile import BendingProfile
 from retrieval.boundary.upper_boundary import UpperBoundary
 from retrieval.errors.uncertainty import Uncertainties
 from retrieval.inversion.state import State
+from retrieval.settings import RetrievalSettings
+from rosim.formats.confidence import BENDING_CONFIDENCE
 from rosim.formats.variables import variable_attributes
 from rosim.support.arrays import Array
 
 # The weight is averaged over 2 km, to find where the background takes over.
 _WEIGHT_MEAN_LEVELS = 41
 _REQUIRED_VARIABLES = {
-    "height": ("refractivity", "dry_temperature", "dry_pressure", "density"),
-    "impact": ("impact_parameter", "impact_height", "bending_angle"),
+    "height": (
+        *("altitude", "latitude", "longitude", "refractivity", "dry_temperature", "dry_pressure", "density"),
+        *("refractivity_uncertainty", "dry_temperature_uncertainty"),
+    ),
+    "impact": (
+        *("impact_parameter", "impact_height", "bending_angle", "bending_angle_uncertainty"),
+        *("background_bending_angle", "optimized_bending_angle", "weight"),
+    ),
 }
+_MOIST_VARIABLES = ("temperature", "pressure", "specific_humidity")
 
 _Variables = dict[tuple[str, ...], dict[str, Array]]
 """Arrays by name, grouped by their dimensions."""
@@ -63,6 +72,9 @@ def build_profile(
         variables["signal", "impact"] = {"carrier_bending_angle": rays.bending}
     if bending.doppler is not None:
         variables["signal", "impact"]["doppler"] = bending.doppler
+    if bending.confidence is not None:
+        variables["impact",][BENDING_CONFIDENCE] = bending.confidence
+    variables["xyz",] = bending.positions
     azimuth = {"azimuth_deg": math.degrees(location.azimuth)} if math.isfinite(location.azimuth) else {}
     mostly_background = uniform_filter1d(weight, _WEIGHT_MEAN_LEVELS, mode="nearest") < 0.5
     background_height_m = boundary.impact_height[mostly_background].min(initial=boundary.initial_height_m)
@@ -89,15 +101,20 @@ def build_profile(
     )
 
 
-def build_empty_profile(reason: str) -> xr.Dataset:
+def build_empty_profile(reason: str, settings: RetrievalSettings) -> xr.Dataset:
     """Return a profile with the variables that every profile has, all NaN, and the reason as its quality."""
     height = np.arange(0.0, 60_001.0, 1000.0)
     variables: _Variables = {
         (dimension,): {name: np.full(len(height), np.nan) for name in names}
         for dimension, names in _REQUIRED_VARIABLES.items()
     }
-    variables["height",]["height"] = height
-    return _to_dataset(variables, quality=reason)
+    moist: tuple[str, ...] = ()
+    if settings.moisture == "variational":
+        moist = (*_MOIST_VARIABLES, *(f"{name}_uncertainty" for name in _MOIST_VARIABLES))
+    elif settings.humidity_profile or settings.temperature_profile:
+        moist = _MOIST_VARIABLES
+    variables["height",] |= {name: np.full(len(height), np.nan) for name in moist} | {"height": height}
+    return _to_dataset(variables, quality=reason, repairs="", assumptions="")
 
 
 def _to_dataset(variables: _Variables, **attributes: Any) -> xr.Dataset:

@@ -5,6 +5,7 @@ that into refractivity, pressure and temperature. The second half knows nothing 
 `adopt_bending` can feed it the bending angles of a processing centre instead.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -36,9 +37,11 @@ from retrieval.phase.recording import Recording
 from retrieval.reuse import UNUSED_BY_BACKGROUND, UNUSED_BY_BENDING, KeptStages, build_key
 from retrieval.settings import NO_FIRST_GUESS, RetrievalSettings, resolve_settings
 from rosim.earth.geoid import geoid_undulation
-from rosim.formats.bending import IDENTITY_ATTRIBUTES, holds_bending
+from rosim.earth.time import after
+from rosim.formats.bending import POSITIONS, holds_bending
+from rosim.formats.header import IDENTITY_ATTRIBUTES, event_attributes
 from rosim.formats.netcdf import stamp
-from rosim.formats.occultation import extract_measurements
+from rosim.formats.occultation import Geometry, extract_measurements
 from rosim.support.errors import InputError
 
 # These attributes of an occultation pass on to its profile, even to an empty one.
@@ -138,13 +141,25 @@ def run_stages(
         )
         profile, inversion = invert_bending(bending, chosen, stages, errors, kept)
     except NoProfileError as error:
-        profile = build_empty_profile("; ".join([*_list_rejection(measurements), str(error)]))
+        profile = build_empty_profile("; ".join([*_list_rejection(measurements), str(error)]), chosen)
+        profile.attrs = _locate_recording(measurements) | profile.attrs
         inversion = None
     record |= {name: getattr(function, "__name__", "function") for name, function in functions.items()}
     identity = {key: value for key, value in measurements.attrs.items() if key in _IDENTITY_ATTRIBUTES}
+    if chosen.wmo_satellite_id is not None:
+        identity["wmo_satellite_id"] = chosen.wmo_satellite_id
     provenance = stamp("profile", {"preset": preset} | record) | {"preset": preset}
     profile.attrs = provenance | identity | profile.attrs
     return profile, inversion
+
+
+def _locate_recording(occultation: xr.Dataset) -> dict[str, Any]:
+    """Return the time and place of an occultation with phase. One with bending angles has them already."""
+    if holds_bending(occultation):
+        return {}
+    site = (geometry := Geometry.from_occultation(occultation)).site
+    time = after(geometry.epoch, site.seconds).flat[0]
+    return event_attributes(time, math.degrees(site.latitude), math.degrees(site.longitude), None)
 
 
 def measure_bending(
@@ -177,8 +192,9 @@ def measure_bending(
         corrected,
         doppler if site.setting else -doppler,
         limits_of_data.assess_data_limits(recording, rays, settings),
-        tuple(reasons),
+        (*_list_rejection(occultation), *reasons),
         tuple(repairs),
+        dict(zip(POSITIONS, recording.positions, strict=True)),
     )
 
 
@@ -190,7 +206,8 @@ def adopt_bending(occultation: xr.Dataset, settings: RetrievalSettings, stages: 
     if not occultation.sizes["impact"]:
         raise NoProfileError("too short: there are no bending angles")
     location = published.locate_event(occultation)
-    angles = published.PublishedAngles(occultation, location, settings).correct(stages.ionospheric_correction)
+    given = published.PublishedAngles(occultation, location, settings)
+    angles = given.correct(stages.ionospheric_correction)
     levels = angles.corrected.find_longest_run(angles.rays.impact_height < settings.background_top_km * 1e3)
     rays, corrected = angles.rays.select(levels), angles.corrected.select(levels)
     limits = limits_of_data.assess_published_limits(
@@ -199,15 +216,26 @@ def adopt_bending(occultation: xr.Dataset, settings: RetrievalSettings, stages: 
         angles.published_levels,
         location.radius,
         published.choose_filter_width_m(settings),
+        given.trusted_above_m,
     )
     reasons = (*_list_rejection(occultation), *check_published_levels(angles.published_levels, rays))
+    earlier_repairs = [str(occultation.attrs["repairs"])] if "repairs" in occultation.attrs else []
     return BendingProfile(
-        location, angles.frequencies, rays, corrected, None, limits, reasons, angles.repairs
+        location,
+        angles.frequencies,
+        rays,
+        corrected,
+        None,
+        limits,
+        reasons,
+        (*earlier_repairs, *angles.repairs, *published.describe_geoid_repair(occultation, location)),
+        {name: occultation[name].values for name in POSITIONS if name in occultation},
+        given.find_confidence(rays.impact_height),
     )
 
 
 def _list_rejection(occultation: xr.Dataset) -> list[str]:
-    """Return the producer's reason for rejecting the event, if it did."""
+    """Return the reasons that the event came with: its producer's, and contradictions in its header."""
     verdict = occultation.attrs.get("quality", quality.GOOD)
     return [] if verdict == quality.GOOD else [verdict]
 

@@ -28,6 +28,7 @@ UNUSED_BY_BACKGROUND = frozenset(
         "first_guess_surface_path",
         "first_guess_errors",
         "refractivity_errors",
+        "wmo_satellite_id",
     }
 )
 UNUSED_BY_BENDING = UNUSED_BY_BACKGROUND | {

@@ -128,6 +128,8 @@ class RetrievalSettings(Settings):
     """ERA5 model levels only: a second file with `z` and `lnsp`, if they are not in the first."""
     first_guess_errors: FirstGuessErrors = Field(default_factory=FirstGuessErrors)
     refractivity_errors: RefractivityErrors = Field(default_factory=RefractivityErrors)
+    wmo_satellite_id: int | None = Field(None, ge=0, le=1022)
+    """The receiver's number in WMO's table of satellites, for BUFR. It replaces the one in the file."""
 
     @property
     def lacks_first_guess(self) -> bool:

@@ -254,9 +254,11 @@ def propagate(scenario: Scenario) -> tuple[xr.Dataset, xr.Dataset]:
 def record(scenario: Scenario, rays: xr.Dataset, seed: int) -> xr.Dataset:
     """Record a propagated signal with the scenario's receiver, and return the occultation."""
     phase, amplitude, height = (rays[name].values for name in ("excess_phase", "amplitude", "tangent_height"))
-    return scenario.receiver.record(
+    occultation = scenario.receiver.record(
         Geometry.from_occultation(rays), phase, amplitude, height[0], scenario.event.mission, seed
     )
+    occultation.attrs |= scenario.event.labels
+    return occultation
 
 
 def _samples_with_signal(signals: list[Signal]) -> Array:

@@ -112,3 +112,7 @@ class BendingProfile:
     reasons: tuple[str, ...]
     """What quality control found in the signal."""
     repairs: tuple[str, ...]
+    positions: dict[str, Array] = field(default_factory=dict)
+    """The satellites' positions at the event's time, by their names in a profile, if they are known."""
+    confidence: Array | None = None
+    """The producer's confidence in each ray, if the input states any."""

@@ -20,6 +20,8 @@ from retrieval.numerics.smoothing import FEWEST_SAMPLES, smooth_like_doppler
 from retrieval.phase.carrier import are_separated
 from retrieval.settings import RetrievalSettings
 from rosim.earth.geoid import geoid_undulation
+from rosim.formats.confidence import BENDING_CONFIDENCE, find_trusted_bottom, interpolate_confidence
+from rosim.formats.header import LARGEST_GEOID_DIFFERENCE_M
 from rosim.support.arrays import Array, find_true_intervals
 from rosim.support.errors import InputError
 
@@ -29,8 +31,7 @@ _WIDEST_BRIDGED_GAP_M = 5e3
 # The error that a first-order correction leaves when α₁ − α₂ is unknown: κ (α₁ − α₂)² for a strong
 # ionosphere. It is the low end of the 0.1 to 0.5 µrad in Liu et al. (2018).
 _ASSUMED_RESIDUAL_RAD = 0.1e-6
-# Geoid models agree to a few metres. A producer's undulation that is further from ours is wrong.
-_LARGEST_GEOID_DIFFERENCE_M = 10.0
+_MOST_LISTED_REPAIRS = 20  # Of one kind. More are only counted.
 
 
 def refuse_phase_settings(settings: RetrievalSettings) -> None:
@@ -55,6 +56,12 @@ def drop_unused_settings(record: dict[str, Any], settings: RetrievalSettings) ->
     return {key: value for key, value in record.items() if key not in unused}
 
 
+def describe_geoid_repair(occultation: xr.Dataset, location: EventLocation) -> list[str]:
+    """Say if the file's undulation was replaced. It has no effect on the heights above the ellipsoid."""
+    stated = occultation.attrs.get("geoid_undulation_m", location.undulation)
+    return [] if stated == location.undulation else [f"geoid undulation of {stated:.0f} m replaced by EGM96"]
+
+
 def locate_event(occultation: xr.Dataset) -> EventLocation:
     """Take the event's time and place from its attributes."""
     given = occultation.attrs
@@ -68,7 +75,7 @@ def locate_event(occultation: xr.Dataset) -> EventLocation:
         longitude,
         math.radians(given.get("azimuth_deg", math.nan)),
         given["radius_of_curvature_m"],
-        theirs if abs(theirs - ours) < _LARGEST_GEOID_DIFFERENCE_M else ours,
+        theirs if abs(theirs - ours) < LARGEST_GEOID_DIFFERENCE_M else ours,
     )
 
 
@@ -89,6 +96,22 @@ class PublishedAngles:
     def __init__(self, occultation: xr.Dataset, location: EventLocation, settings: RetrievalSettings) -> None:
         self._occultation, self._location, self._settings = occultation, location, settings
         self._levels = occultation["impact_parameter"].values - location.radius
+        self._confidence = np.full(len(self._levels), np.nan)
+        if BENDING_CONFIDENCE in occultation:
+            self._confidence = occultation[BENDING_CONFIDENCE].values
+        has_angle = np.isfinite(occultation["bending_angle"].values)
+        if "carrier_bending_angle" in occultation:
+            has_angle |= np.isfinite(occultation["carrier_bending_angle"].values[0])
+        levels = np.where(has_angle & (self._levels >= 0), self._levels, np.nan)
+        self.trusted_above_m = find_trusted_bottom(levels, self._confidence)
+        """The impact height below which the producer has no confidence, or -inf. Those levels are used."""
+        self._is_distrusted = (self._confidence == 0) & (self._levels > self.trusted_above_m)
+
+    def find_confidence(self, impact_height: Array) -> Array | None:
+        """Return the producer's confidence at these impact heights, if it states any."""
+        if BENDING_CONFIDENCE not in self._occultation:
+            return None
+        return interpolate_confidence(impact_height, self._levels, self._confidence)
 
     def correct(self, user_function: Corrector | None) -> ChosenAngles:
         """Choose the angles, put them on the retrieval's impact heights, and correct them if they need it.
@@ -137,15 +160,28 @@ class PublishedAngles:
         return angles[chosen], frequencies[chosen]
 
     def _mark_known(self, angle: Array) -> Array:
-        known = np.isfinite(angle) & (self._levels >= 0)
+        known = np.isfinite(angle) & (self._levels >= 0) & ~self._is_distrusted
         known[known] = ~mark_faulty_levels(self._levels[known], angle[known])
         return np.asarray(known)
 
     def _describe_repairs(self, angles: Array) -> tuple[str, ...]:
-        """Say where angles, shaped (carrier, level), were left out as faulty."""
-        left_out = [np.isfinite(angle) & ~self._mark_known(angle) for angle in angles]
-        starts = [start for start, _ in find_true_intervals(np.any(left_out, axis=0))]
-        return tuple(f"faulty bending angle at {self._levels[start] / 1e3:.1f} km" for start in starts)
+        """Say where angles, shaped (carrier, level), are missing between others, or were left out."""
+        is_given = np.isfinite(angles)
+        is_between = np.maximum.accumulate(is_given, 1) & np.maximum.accumulate(is_given[:, ::-1], 1)[:, ::-1]
+        is_left_out = is_given & ~np.array([self._mark_known(angle) for angle in angles])
+        notes = []
+        for kind, marked in (
+            ("missing bending angle", is_between & ~is_given),
+            ("bending angle without confidence", is_left_out & self._is_distrusted),
+            ("faulty bending angle", is_left_out & ~self._is_distrusted),
+        ):
+            starts_km = [
+                self._levels[start] / 1e3 for start, _ in find_true_intervals(np.asarray(marked.any(axis=0)))
+            ]
+            notes += [f"{kind} at {start:.1f} km" for start in starts_km[:_MOST_LISTED_REPAIRS]]
+            if rest := starts_km[_MOST_LISTED_REPAIRS:]:
+                notes.append(f"{kind} at {len(rest)} more places up to {rest[-1]:.1f} km")
+        return tuple(notes)
 
     def _find_known_levels(self, angle: Array) -> Array:
         return np.asarray(self._levels[self._mark_known(angle)])

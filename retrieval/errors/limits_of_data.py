@@ -96,13 +96,14 @@ def assess_data_limits(recording: Recording, rays: Rays, settings: RetrievalSett
 
 
 def assess_published_limits(
-    height: Array, bending: Array, levels: Array, radius: float, filter_width_m: float
+    height: Array, bending: Array, levels: Array, radius: float, filter_width_m: float, trusted_above_m: float
 ) -> DataLimits:
     """Look for ducts and gaps in published bending angles. Multipath cannot be seen in them.
 
-    `levels` are the impact heights at which the file had the angle.
+    `levels` are the impact heights at which the file had the angle. Below `trusted_above_m` its producer has
+    no confidence. The cause is not known, so those levels get the error of a duct, which is the largest.
     """
-    duct_top_m, scale_m = find_duct_top(height, bending, radius), np.zeros_like(height)
+    duct_top_m, scale_m = max(find_duct_top(height, bending, radius), trusted_above_m), np.zeros_like(height)
     for below in np.flatnonzero(np.diff(levels) > _WIDEST_DENSE_LEVELS_M):
         scale_m = np.maximum(scale_m, _spread_gap(height, levels[below], levels[below + 1]))
     error = np.hypot(_estimate_unresolved_error(height, scale_m), (height < duct_top_m) * _DUCT_ERROR)

@@ -15,6 +15,7 @@ from rosim.earth.fitted_orbit import FittedOrbit
 from rosim.earth.limb import OccultationPoint
 from rosim.earth.time import after
 from rosim.formats.occultation import Geometry
+from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 
 _HIGHEST_WANTED_M = 80e3
@@ -29,6 +30,8 @@ class Recording:
     site: OccultationPoint
     time: np.datetime64
     """When the straight line between the satellites grazes the ellipsoid."""
+    positions: tuple[Array, Array]
+    """Where the receiver and the transmitter are at that time."""
 
     @classmethod
     def from_occultation(cls, occultation: xr.Dataset, settings: RetrievalSettings) -> Self:
@@ -59,7 +62,8 @@ class Recording:
             raise NoProfileError("no carrier was tracked: the signal is too weak or its phase too erratic")
         longest_first = sorted(carriers[1:], key=lambda each: each.usable.start - each.usable.stop)
         time = after(geometry.epoch, np.array([site.seconds]))[0]
-        return cls(limb, (carriers[0], *longest_first[:1]), site, time)
+        receiver, transmitter = (track.state(np.zeros(1))[0][0] for track in tracks)
+        return cls(limb, (carriers[0], *longest_first[:1]), site, time, (receiver, transmitter))
 
     @property
     def shared_samples(self) -> slice:

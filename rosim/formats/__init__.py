@@ -126,21 +126,22 @@ def read_profile(path: str | Path, *, event: int | None = None) -> xr.Dataset:
     Parameters
     ----------
     path : str or Path
-        A file in the format of rosim (netCDF or CSV), ROPP, CDAAC (atmPrf), AWS Open Data or WMO BUFR. It
-        may be gzipped.
+        A file in the format of rosim (netCDF or CSV), ROPP, CDAAC (atmPrf, wetPrf), AWS Open Data or WMO
+        BUFR. It may be gzipped.
     event : int, optional
         Which event to read, counted from 0. It is needed only if the file holds several.
 
     Returns
     -------
     xarray.Dataset
-        `dry_temperature` (K) over `height` (m above the WGS-84 ellipsoid). It is NaN if the file holds only
-        refractivity, as BUFR does. Where the file has them, also `altitude` (m above the geoid),
-        `refractivity` (N-units), `dry_pressure` (Pa), `density` (kg/m³), `latitude` and `longitude`
-        (degrees), and `bending_angle` (rad) with `impact_parameter` and `impact_height` (m). The attributes
-        `time`, `latitude_deg` and `longitude_deg` identify the event, and `geoid_undulation_m` is the height
-        minus the altitude. `quality` is "good", or gives the reasons why the profile was flagged, such as
-        "rejected by the producer: ...".
+        `dry_temperature` (K) over `height` (m above the WGS-84 ellipsoid). It is NaN for BUFR and wetPrf,
+        which have none. A wetPrf has `temperature` (K), `pressure` (Pa) and `specific_humidity` (kg/kg).
+        Where the file has them, also `altitude` (m above the geoid), `refractivity` (N-units),
+        `dry_pressure` (Pa), `density` (kg/m³), `latitude` and `longitude` (degrees), and `bending_angle`
+        (rad) with `impact_parameter` and `impact_height` (m). The attributes `time`, `latitude_deg` and
+        `longitude_deg` identify the event, and `geoid_undulation_m` is the height minus the altitude.
+        `quality` is "good", or gives the reasons why the profile was flagged, such as "rejected by the
+        producer: ...". If there is a `trusted_above_km`, the values below it are not reliable.
 
     Raises
     ------

@@ -7,12 +7,18 @@ import xarray as xr
 
 from rosim.earth.constants import EARTH_ROTATION_RATE, SPEED_OF_LIGHT
 from rosim.earth.time import after, from_gps_seconds, rotate_axes, to_gps_seconds
-from rosim.formats import frames, netcdf
+from rosim.formats import frames, header, netcdf
 from rosim.formats.bending import locate_tangent_points, make_bending_occultation
 from rosim.formats.carriers import find_frequencies
-from rosim.formats.export import ExportedEvent, fill_gaps, gps_calendar_fields
+from rosim.formats.export import (
+    WMO_ATTRIBUTE,
+    ExportedEvent,
+    check_gps_calendar,
+    fill_gaps,
+    gps_calendar_fields,
+)
 from rosim.formats.occultation import make_occultation
-from rosim.formats.profile import BendingAngles, build_profile_from_altitude, event_attributes
+from rosim.formats.profile import BendingAngles, build_profile_from_altitude
 from rosim.formats.units import N_UNITS
 from rosim.support.arrays import Array, norm
 from rosim.support.errors import InputError, warn
@@ -34,6 +40,8 @@ _NAMES_IN_VERSION_2 = {
     "bendingAngle": "bending_angle",
     "rawBendingAngle": "raw_bending_angle",
     "dryPressure": "dry_pressure",
+    "centerOfCurvature": "center_of_curvature",
+    "superRefractionImpactHeight": "superrefraction_impact_height",
 }
 _RINEX_BANDS_BY_MHZ = {
     1575: "1C",
@@ -80,7 +88,7 @@ def _read_optional(file: netcdf.File, name: str, unit: str) -> Array:
 def read_phase(file: netcdf.File) -> xr.Dataset:
     """Read a calibratedPhase file of version 1.1, or a level 1b file of version 2.0."""
     # These are GPS seconds in version 2.0 too, although its units say UTC.
-    start = from_gps_seconds(float(_read(file, "startTime", "s").item()))
+    start = from_gps_seconds(gps_start := float(_read(file, "startTime", "s").item()))
     seconds, frequency = _read(file, "time", "s"), _read(file, "carrierFrequency", "Hz")
     phase = _read(file, "excessPhase", "m").T
     snr = np.broadcast_to(_read_optional(file, "snr", "V/V").T, phase.shape)
@@ -93,9 +101,21 @@ def read_phase(file: netcdf.File) -> xr.Dataset:
             turn_during_travel = EARTH_ROTATION_RATE * norm(transmitter - receiver) / SPEED_OF_LIGHT
             transmitter = rotate_axes(transmitter, turn_during_travel)
     best = _choose_signals(frequency, phase, snr)
+    labels = _read_identity(file)
+    if "rosim_version" in file.ncattrs():  # The format has no flag for the phase.
+        labels["quality"] = getattr(file, "quality", "good")
+    labels = header.add_reasons(labels, check_gps_calendar(file, _name_in(file, "startTime"), gps_start))
     return make_occultation(
-        after(start, seconds), frequency[best], phase[best], receiver, transmitter, snr[best]
+        after(start, seconds), frequency[best], phase[best], receiver, transmitter, snr[best], **labels
     )
+
+
+def _read_identity(file: netcdf.File) -> dict[str, Any]:
+    return {
+        "receiver": str(getattr(file, "leo", getattr(file, "receiver", ""))),
+        "transmitter": str(getattr(file, "occGnss", getattr(file, "transmitter", ""))),
+        "wmo_satellite_id": netcdf.read_whole_number(file, WMO_ATTRIBUTE),
+    }
 
 
 def _choose_signals(frequency: Array, phase: Array, snr: Array) -> Array:
@@ -129,15 +149,13 @@ def _guess_transmitter_axes(file: netcdf.File, phase: Array, snr: Array) -> fram
 def read_bending(file: netcdf.File) -> xr.Dataset:
     """Read the bending angles of a refractivityRetrieval file (1.1), or of a level 2a file (2.0)."""
     rays, levels = (file.groups.get(name, file) for name in ("pre_Abel", "post_Abel"))
-    impact, corrected = _read(rays, "impactParameter", "m"), _read(rays, "bendingAngle", "rad")
-    radius, undulation = (
-        float(_read_optional(rays, name, "m")) for name in ("radiusOfCurvature", "undulation")
-    )
-    transmitter = str(getattr(file, "occGnss", getattr(file, "transmitter", "")))
+    attributes = _read_header(file, rays, levels)
+    bending = _read_angles(rays, levels, attributes)
+    impact, corrected, radius = bending.impact_parameter, bending.bending_angle, bending.radius_of_curvature
     arrays = locate_tangent_points(
         impact,
         radius,
-        _read_optional(levels, "altitude", "m") + np.nan_to_num(undulation),
+        _read_optional(levels, "altitude", "m") + np.nan_to_num(attributes["geoid_undulation_m"]),
         _read_optional(levels, "refractivity", N_UNITS),
         _read_optional(levels, "latitude", "degrees_north"),
         _read_optional(levels, "longitude", "degrees_east"),
@@ -148,20 +166,11 @@ def read_bending(file: netcdf.File) -> xr.Dataset:
         carriers = netcdf.read_variable(rays, name, "rad").T  # The signal comes last in both versions.
         frequencies = np.broadcast_to(_read_optional(rays, "carrierFrequency", "Hz"), len(carriers))
         if len(carriers) == 2 and np.isnan(frequencies).any():
-            frequencies = find_frequencies(transmitter, impact - radius, carriers, corrected)
+            frequencies = find_frequencies(attributes["transmitter"], impact - radius, carriers, corrected)
+        attributes = header.add_reasons(attributes, header.check_carriers(attributes, frequencies))
         arrays |= {"carrier_frequency": frequencies, "carrier_bending_angle": carriers}
-    azimuths = _read_optional(levels, "orientation", "degrees_east")
     return make_bending_occultation(
-        impact,
-        corrected,
-        **arrays,
-        azimuth_deg=next(iter(azimuths[np.isfinite(azimuths)]), None),
-        radius_of_curvature_m=radius,
-        geoid_undulation_m=undulation,
-        receiver=str(getattr(file, "leo", getattr(file, "receiver", ""))),
-        transmitter=transmitter,
-        setting={1.0: 1, 0.0: 0}.get(_read_optional(file, "setting", "1").item()),
-        **_read_event_attributes(file, levels),
+        impact, corrected, bending_angle_confidence=bending.confidence, **arrays, **attributes
     )
 
 
@@ -170,31 +179,77 @@ def read_profile(file: netcdf.File) -> xr.Dataset:
     if "post_Abel" in file.groups and "pre_Abel" not in file.groups:
         raise InputError("the group 'pre_Abel' is missing")
     rays, levels = (file.groups.get(name, file) for name in ("pre_Abel", "post_Abel"))
-    altitude, undulation = _read(levels, "altitude", "m"), float(_read_optional(rays, "undulation", "m"))
     variables = {
         "refractivity": _read(levels, "refractivity", N_UNITS),
         "dry_pressure": _read(levels, "dryPressure", "Pa"),
         "latitude": _read_optional(levels, "latitude", "degrees_north"),
         "longitude": _read_optional(levels, "longitude", "degrees_east"),
+        "confidence": _read_quality(levels),
     }
-    bending = BendingAngles(
-        _read(rays, "impactParameter", "m"),
-        _read(rays, "bendingAngle", "rad"),
-        float(_read(rays, "radiusOfCurvature", "m")),
-    )
-    attributes = _read_event_attributes(file, levels)
-    return build_profile_from_altitude(altitude, undulation, variables, bending, attributes)
+    attributes = _read_header(file, rays, levels)
+    bending = _read_angles(rays, levels, attributes)
+    return build_profile_from_altitude(_read(levels, "altitude", "m"), variables, bending, attributes)
 
 
-def _read_event_attributes(file: netcdf.File, levels: netcdf.File) -> dict[str, Any]:
-    quality = _read_optional(levels, "quality", "1")  # At each level: 0 for bad, 1 for good, or missing.
+def _read_quality(levels: netcdf.File) -> Array:
+    """Read the quality of each altitude: 0 for bad, 1 for good, or NaN."""
+    return np.asarray(np.clip(_read_optional(levels, "quality", "1"), 0, 1))
+
+
+def _read_angles(rays: netcdf.File, levels: netcdf.File, attributes: dict[str, Any]) -> BendingAngles:
+    """Read the corrected angles. Each has the quality of the nearest altitude, or 0 below a duct."""
+    impact, radius = _read(rays, "impactParameter", "m"), attributes["radius_of_curvature_m"]
+    quality, confidence = _read_quality(levels), np.full(impact.shape, np.nan)
+    height = _read_optional(levels, "altitude", "m") + np.nan_to_num(attributes["geoid_undulation_m"])
+    if np.isfinite(quality).any() and quality.shape == height.shape and np.isfinite(height).sum() > 1:
+        order = np.argsort(height)[: np.isfinite(height).sum()]
+        refractivity = np.broadcast_to(_read_optional(levels, "refractivity", N_UNITS), height.shape)[order]
+        height, quality = height[order], quality[order]
+        # The refractivity of a bad level may be missing or wrong, so its neighbours place it.
+        if (is_good := (quality != 0) & np.isfinite(refractivity)).any():
+            between = np.interp(height, height[is_good], refractivity[is_good], np.nan)
+            refractivity = np.where(
+                np.isnan(between), np.fmax(refractivity, refractivity[is_good][0]), between
+            )
+        stated = np.maximum.accumulate((radius + height) * (1 + 1e-6 * np.nan_to_num(refractivity)))
+        nearest = np.searchsorted((stated[1:] + stated[:-1]) / 2, impact)
+        confidence = np.where(impact < 1.5 * stated[-1] - 0.5 * stated[-2], quality[nearest], np.nan)
+    duct_m = float(_read_optional(levels, "superRefractionImpactHeight", "m"))  # -1000 if none was found.
+    confidence[impact - radius < duct_m] = 0.0
+    return BendingAngles(impact, _read(rays, "bendingAngle", "rad"), radius, confidence)
+
+
+def _read_header(file: netcdf.File, rays: netcdf.File, levels: netcdf.File) -> dict[str, Any]:
+    quality = _read_quality(levels)
     bad_levels = np.count_nonzero(quality == 0)
+    is_rejected = bad_levels and bad_levels == np.isfinite(_read_optional(levels, "altitude", "m")).sum()
     gps_seconds = _read_optional(file, "refTime", "s").item()
-    return event_attributes(
+    latitude = _read_optional(file, "refLatitude", "degrees_north").item()
+    attributes = header.event_attributes(
         from_gps_seconds(gps_seconds) if gps_seconds > 0 else None,
-        _read_optional(file, "refLatitude", "degrees_north").item(),
-        _read_optional(file, "refLongitude", "degrees_east").item(),
-        f"quality is 0 at {bad_levels} of {quality.size} levels" if bad_levels else None,
+        latitude,
+        longitude := _read_optional(file, "refLongitude", "degrees_east").item(),
+        f"quality is 0 at {bad_levels} of {quality.size} levels" if is_rejected else None,
+    ) | {
+        "azimuth_deg": _read_azimuth(levels, latitude, longitude),
+        "radius_of_curvature_m": float(_read_optional(rays, "radiusOfCurvature", "m")),
+        "geoid_undulation_m": float(_read_optional(rays, "undulation", "m")),
+        "setting": {1.0: 1, 0.0: 0}.get(_read_optional(file, "setting", "1").item()),
+        **_read_identity(file),
+    }
+    reasons = header.check_centre(attributes, _read_optional(rays, "centerOfCurvature", "m"))
+    reasons += check_gps_calendar(file, _name_in(file, "refTime"), gps_seconds)
+    return header.add_reasons(attributes, reasons)
+
+
+def _read_azimuth(levels: netcdf.File, latitude_deg: float, longitude_deg: float) -> float:
+    """Read the azimuth of the tangent point that is nearest to the event's place."""
+    azimuth = np.atleast_1d(_read_optional(levels, "orientation", "degrees_east"))
+    north = _read_optional(levels, "latitude", "degrees_north") - latitude_deg
+    east = (_read_optional(levels, "longitude", "degrees_east") - longitude_deg + 180) % 360 - 180
+    distance = np.nan_to_num(np.hypot(north, east * np.cos(np.radians(latitude_deg))), nan=360)
+    return (
+        float(azimuth[np.argmin(np.where(np.isnan(azimuth), np.inf, distance))]) if azimuth.size else np.nan
     )
 
 
@@ -230,8 +285,10 @@ def build_file(event: ExportedEvent) -> xr.Dataset:
     identity = {
         "mission": "simulated",
         "leo": "sim1",
-        "occGnss": f"{event.system_letter}01",
+        "occGnss": event.transmitter_name,
         "processing_center": "rosim",
     }
+    if event.quality != "good":
+        identity["quality"] = event.quality
     kind = {"file_type": "GNSS-RO-in-AWS-Open-Data-calibratedPhase", "AWSversion": "1.1"}
     return xr.Dataset(variables, attrs=kind | identity | date | {"doy": day} | event.provenance)

@@ -4,25 +4,23 @@ It holds measurements only: never the producer's optimized bending angle, refrac
 docs/formats.md lists its variables and attributes.
 """
 
-import math
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from rosim.earth.time import as_datetime64
-from rosim.formats import plausibility, units
+from rosim.formats import header, plausibility, units
+from rosim.formats.confidence import BENDING_CONFIDENCE, find_trusted_impact
 from rosim.formats.netcdf import stamp, stated_unit
-from rosim.formats.profile import REJECTED, event_attributes, interpolate_places, wrap_longitude
+from rosim.formats.profile import interpolate_places
 from rosim.formats.variables import variable_attributes
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 from rosim.support.limits import SAMPLES, check_limit
 
-IDENTITY_ATTRIBUTES = ("receiver", "wmo_satellite_id", "transmitter", "setting")
-"""The receiver's name and its number in WMO's table, a transmitter such as G16, and 1 (setting) or 0."""
+POSITIONS = ("receiver_position", "transmitter_position")
+"""The satellites' Earth-fixed positions, near the time of the event."""
 
 _DIMENSIONS = {
     "impact_parameter": ("impact",),
@@ -32,7 +30,11 @@ _DIMENSIONS = {
     "carrier_bending_angle": ("signal", "impact"),
     "tangent_latitude": ("impact",),
     "tangent_longitude": ("impact",),
+    BENDING_CONFIDENCE: ("impact",),
+    **dict.fromkeys(POSITIONS, ("xyz",)),
 }
+# Each producer means something else by this error, so it must not be described as a standard deviation.
+_ERROR_NAME = "producer's measure of the error of the bending angle; UCAR's is a local spectral width"
 _RADIUS_RANGE_M = (6.3e6, 6.45e6)  # The ellipsoid's radii of curvature lie between 6,335 and 6,400 km.
 _IMPACT_HEIGHT_RANGE_M = (-5e3, 1000e3)
 _LARGEST_ANGLE_RAD = 0.5  # Anything larger is a fill value.
@@ -44,47 +46,40 @@ def holds_bending(data: xr.Dataset) -> bool:
     return "bending_angle" in data.variables and "excess_phase" not in data.variables
 
 
-def make_bending_occultation(
-    impact_parameter: Array,
-    bending_angle: Array,
-    *,
-    bending_angle_uncertainty: Array | None = None,
-    carrier_frequency: Array | None = None,
-    carrier_bending_angle: Array | None = None,
-    tangent_latitude: Array | None = None,
-    tangent_longitude: Array | None = None,
-    **attributes: Any,
-) -> xr.Dataset:
+def make_bending_occultation(impact_parameter: Array, bending_angle: Array, **items: Any) -> xr.Dataset:
     """Build and check an occultation from arrays in SI units and degrees, with levels in any order.
 
-    The attributes `time`, `latitude_deg`, `longitude_deg` and `radius_of_curvature_m` are required. Optional
-    are `azimuth_deg`, `geoid_undulation_m`, `quality`, `source_format` and IDENTITY_ATTRIBUTES. Others are
-    dropped, and so is an attribute or optional variable that has no value.
+    `items` are the optional variables and the attributes. Of those, `time`, `latitude_deg`, `longitude_deg`
+    and `radius_of_curvature_m` are required. What is not in the layout, or has no value, is dropped.
 
     An event that its producer rejected may be in any state. If it does not pass the checks, the result has
     no levels, and only those of the attributes that are known.
     """
-    arrays = [impact_parameter, bending_angle, bending_angle_uncertainty, carrier_frequency]
-    arrays += [carrier_bending_angle, tangent_latitude, tangent_longitude]
+    items |= {"impact_parameter": impact_parameter, "bending_angle": bending_angle}
     values = {
-        name: np.asarray(array, dtype=float)
-        for name, array in zip(_DIMENSIONS, arrays, strict=True)
-        if array is not None
+        name: np.asarray(items[name], dtype=float) for name in _DIMENSIONS if items.get(name) is not None
     }
     _check_shapes(values)
-    attributes = _clean_attributes(attributes)
+    attributes = header.clean_attributes(items)
     try:
         _check_attributes(attributes)
         values = _clean_levels(values, attributes["radius_of_curvature_m"])
     except InputError:
-        if attributes["quality"] == "good":
+        if not attributes["quality"].startswith(header.REJECTED):
             raise
         values = {"impact_parameter": np.empty(0), "bending_angle": np.empty(0)}
+    reasons = header.check_radius(attributes)
+    if "tangent_latitude" in values:
+        reasons += header.check_tangent_points(
+            attributes, values["tangent_latitude"], values["tangent_longitude"]
+        )
     variables = {
         name: xr.Variable(_DIMENSIONS[name], array, variable_attributes(name))
         for name, array in values.items()
     }
-    return xr.Dataset(variables, attrs=stamp("bending") | attributes)
+    if "bending_angle_uncertainty" in variables:
+        variables["bending_angle_uncertainty"].attrs["long_name"] = _ERROR_NAME
+    return xr.Dataset(variables, attrs=stamp("bending") | header.add_reasons(attributes, reasons))
 
 
 def extract_bending(data: xr.Dataset) -> xr.Dataset:
@@ -100,13 +95,15 @@ def extract_bending(data: xr.Dataset) -> xr.Dataset:
     names = {"impact": data["impact_parameter"].dims[0]}
     names["signal"] = next(iter(data["carrier_frequency"].dims), "") if "carrier_frequency" in data else ""
     arrays = {
-        name: _extract_variable(data, name, tuple(names[each] or each for each in dimensions))
+        name: _extract_variable(data, name, tuple(names.get(each) or each for each in dimensions))
         for name, dimensions in _DIMENSIONS.items()
-        if name in data.variables
+        if name in data.variables and (name not in POSITIONS or data.variables[name].dims == dimensions)
     }
+    radius = header.to_number(attributes.get("radius_of_curvature_m"))
+    if (is_below := arrays["impact_parameter"] < find_trusted_impact(data, radius)).any():
+        arrays[BENDING_CONFIDENCE] = np.where(is_below, 0.0, arrays.get(BENDING_CONFIDENCE, np.nan))
     if {"height", "refractivity", "latitude", "longitude"} <= data.variables.keys():
         along_height = (data[name].values for name in ("height", "refractivity", "latitude", "longitude"))
-        radius = _to_number(attributes.get("radius_of_curvature_m"))
         arrays = locate_tangent_points(arrays["impact_parameter"], radius, *along_height) | arrays
     kept = {
         key: value for key, value in attributes.items() if isinstance(key, str) and key not in _DIMENSIONS
@@ -153,49 +150,13 @@ def _check_shapes(values: Mapping[str, Array]) -> None:
     sizes = {
         "impact": values["impact_parameter"].size,
         "signal": np.size(values.get("carrier_frequency", ())),
+        "xyz": 3,
     }
     check_limit(sizes["impact"], SAMPLES, "levels")
     for name, array in values.items():
         expected = tuple(sizes[dimension] for dimension in _DIMENSIONS[name])
         if array.shape != expected:
             raise InputError(f"'{name}' has the shape {array.shape}, not {expected}")
-
-
-def _clean_attributes(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the attributes of the layout that have a value, each in its one spelling."""
-    quality = "; ".join(map(str, np.atleast_1d(given.get("quality", "good")))) or "good"
-    attributes = event_attributes(
-        _parse_time(given.get("time")),
-        _to_number(given.get("latitude_deg")),
-        _to_number(given.get("longitude_deg")),
-        None if quality == "good" else quality.removeprefix(REJECTED),
-    )
-    if abs(azimuth := _to_number(given.get("azimuth_deg"))) <= 720:
-        attributes["azimuth_deg"] = azimuth % 360
-    for name in ("radius_of_curvature_m", "geoid_undulation_m"):
-        if math.isfinite(number := _to_number(given.get(name))):
-            attributes[name] = number
-    names = (*IDENTITY_ATTRIBUTES, "source_format")
-    return attributes | {name: given[name] for name in names if given.get(name) not in (None, "")}
-
-
-def _parse_time(time: Any) -> np.datetime64 | None:
-    if time is None or isinstance(time, np.datetime64):
-        return time
-    try:
-        moment = datetime.fromisoformat(str(time))
-    except ValueError:
-        raise InputError(f"the attribute 'time' should be like 2010-03-21T12:00:00Z, not '{time}'") from None
-    if not 1960 <= moment.year <= 2100:
-        raise InputError(f"the date is not valid: the year is {moment.year}")
-    return as_datetime64(moment.astimezone(UTC) if moment.tzinfo else moment)
-
-
-def _to_number(value: Any) -> float:
-    try:
-        return float(np.asarray(value).item())
-    except (TypeError, ValueError):
-        return math.nan
 
 
 def _check_attributes(attributes: Mapping[str, Any]) -> None:
@@ -210,9 +171,12 @@ def _check_attributes(attributes: Mapping[str, Any]) -> None:
 
 def _clean_levels(values: dict[str, Array], radius: float) -> dict[str, Array]:
     """Sort the levels, turn fill values into NaN, and drop what is empty."""
+    values = _place_empty_levels(values)
     levels = _choose_levels(values["impact_parameter"] - radius, values["bending_angle"])
     frequency = values.get("carrier_frequency", np.empty(0))
-    values = {name: array[..., levels] for name, array in values.items() if name != "carrier_frequency"}
+    values = {
+        name: array[..., levels] if "impact" in _DIMENSIONS[name] else array for name, array in values.items()
+    }
     for name in ("bending_angle", "carrier_bending_angle"):
         if name in values:
             plausibility.check_bending_angles(name, values["impact_parameter"] - radius, values[name])
@@ -222,14 +186,32 @@ def _clean_levels(values: dict[str, Array], radius: float) -> dict[str, Array]:
     uncertainty = values.get("bending_angle_uncertainty", np.empty(0))
     if (is_known := (uncertainty > 0) & (uncertainty < _LARGEST_ANGLE_RAD)).any():
         cleaned["bending_angle_uncertainty"] = np.where(is_known, uncertainty, np.nan)
+    confidence = values.get(BENDING_CONFIDENCE, np.empty(0))
+    if ((confidence < 0) | (confidence > 1)).any():
+        raise InputError(f"'{BENDING_CONFIDENCE}' must lie between 0 and 1, or have the unit %")
+    if np.isfinite(confidence).any():
+        cleaned[BENDING_CONFIDENCE] = confidence
+    if all(np.isfinite(values.get(name, np.nan)).all() for name in POSITIONS):
+        cleaned |= {name: values[name] for name in POSITIONS}
     if "carrier_bending_angle" in values:
         cleaned |= _choose_carriers(frequency, values["carrier_bending_angle"])
     if {"tangent_latitude", "tangent_longitude"} <= values.keys():
         latitude, longitude = values["tangent_latitude"], values["tangent_longitude"]
         if (is_known := (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)).any():
             cleaned["tangent_latitude"] = np.where(is_known, latitude, np.nan)
-            cleaned["tangent_longitude"] = np.where(is_known, wrap_longitude(longitude), np.nan)
+            cleaned["tangent_longitude"] = np.where(is_known, header.wrap_longitude(longitude), np.nan)
     return cleaned
+
+
+def _place_empty_levels(values: dict[str, Array]) -> dict[str, Array]:
+    """Put a level that has lost its impact parameter between its neighbours, so that the gap is seen."""
+    known = np.isfinite(impact := values["impact_parameter"])
+    if known.all() or not known.any():
+        return values
+    between = np.interp(np.arange(len(impact)), np.flatnonzero(known), impact[known], np.nan, np.nan)
+    angles = values.keys() & {"bending_angle", "carrier_bending_angle"}
+    emptied = {name: np.where(known, values[name], np.nan) for name in angles}
+    return values | emptied | {"impact_parameter": np.where(known, impact, between)}
 
 
 def _choose_levels(impact_height: Array, bending_angle: Array) -> Array:

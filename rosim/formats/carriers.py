@@ -1,5 +1,9 @@
 """The carriers of each navigation system, for files that round or omit their frequencies."""
 
+import re
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from rosim.earth.constants import CARRIERS_HZ
@@ -15,6 +19,7 @@ _PAIRS = {
     "E": (("E1", "E5a"), ("E1", "E5b")),
     "C": (("B1I", "B3"), ("B1C", "B2a"), ("B1I", "E5b"), ("B1I", "B2a"), ("B1C", "B3")),  # B2I is at E5b.
 }
+_ORBIT_RADII_M = {"G": 26_560e3, "C": 27_906e3, "E": 29_600e3}  # Nominal, of the medium orbits.
 _FITTED_ABOVE_M = 25e3  # Lower down, producers extrapolate the second carrier.
 _FEWEST_LEVELS = 10
 
@@ -37,10 +42,32 @@ def find_frequencies(transmitter: str, impact_height: Array, carriers: Array, co
     return np.asarray(pairs[np.argmin(np.abs(np.median(misfit, axis=1)))])
 
 
-def guess_system_letter(frequency: Array) -> str:
-    """Return the RINEX letter of the navigation system, judged by the carriers."""
-    if abs(frequency[0] - CARRIERS_HZ["G1"]) < 5e6:
+def is_glonass(frequency: Array) -> bool:
+    """Tell whether a carrier lies in the band G1, which only GLONASS uses."""
+    return bool((np.abs(frequency - CARRIERS_HZ["G1"]) < 8e6).any())
+
+
+def identify_transmitter(
+    labels: Mapping[Any, Any], frequency: Array, position: Array
+) -> tuple[str, int | None]:
+    """Return the letter of the transmitter's system, and its number. An unknown system is guessed."""
+    if named := re.fullmatch(r"([A-Z])(\d*)", str(labels.get("transmitter", ""))):
+        return named[1], int(named[2]) if named[2] else None
+    return _guess_system_letter(frequency, float(np.linalg.norm(position))), None
+
+
+def _guess_system_letter(frequency: Array, orbit_radius_m: float) -> str:
+    """Return the RINEX letter of the navigation system, or nothing if it cannot be told.
+
+    GPS, Galileo and BeiDou share some carriers. The radius of the transmitter's orbit then decides.
+    """
+    if is_glonass(frequency):
         return "R"
-    if {CARRIERS_HZ["B1I"], CARRIERS_HZ["B3"]} & set(frequency):
-        return "C"
-    return "G" if CARRIERS_HZ["L2"] in frequency else "E"
+    letters = [
+        letter
+        for letter in _ORBIT_RADII_M
+        if set(frequency) <= {CARRIERS_HZ[name] for pair in _PAIRS[letter] for name in pair}
+    ]
+    if len(letters) != 1 and np.isnan(orbit_radius_m):
+        return ""
+    return min(letters or _ORBIT_RADII_M, key=lambda letter: abs(_ORBIT_RADII_M[letter] - orbit_radius_m))

@@ -1,4 +1,4 @@
-"""UCAR CDAAC: phase from atmPhs and conPhs files, bending angles and profiles from atmPrf files."""
+"""UCAR CDAAC: phase from atmPhs and conPhs, bending angles and profiles from atmPrf, profiles from wetPrf."""
 
 from typing import Any
 
@@ -6,19 +6,31 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
+from rosim.earth.air import specific_humidity
 from rosim.earth.constants import CARRIERS_HZ
-from rosim.earth.time import after, from_calendar, from_gps_seconds, gps_calendar_to_seconds, to_gps_seconds
-from rosim.formats import frames, netcdf
+from rosim.earth.time import after, from_gps_seconds, to_gps_seconds
+from rosim.formats import frames, header, netcdf
 from rosim.formats.bending import make_bending_occultation
 from rosim.formats.carriers import find_frequencies
-from rosim.formats.export import CALENDAR_FIELDS, ExportedEvent, fill_gaps, gps_calendar_fields
+from rosim.formats.confidence import from_percent
+from rosim.formats.export import (
+    CALENDAR_FIELDS,
+    WMO_ATTRIBUTE,
+    ExportedEvent,
+    check_gps_calendar,
+    fill_gaps,
+    gps_calendar_fields,
+    read_gps_calendar,
+)
 from rosim.formats.occultation import make_occultation
-from rosim.formats.profile import BendingAngles, build_profile_from_altitude, event_attributes
+from rosim.formats.profile import BendingAngles, build_profile_from_altitude
 from rosim.formats.units import N_UNITS
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, warn
 
 _FILL = -999.0
+_SYSTEM_LETTERS = {"1": "G", "2": "R", "3": "E", "4": "C"}
+_LARGEST_IMPACT_ERROR_M = 150.0  # Of the impact parameter against n r. The geoid alone may be 106 m.
 
 
 def holds_phase(file: netcdf.File) -> bool:
@@ -26,11 +38,12 @@ def holds_phase(file: netcdf.File) -> bool:
 
 
 def holds_bending(file: netcdf.File) -> bool:
-    return {"MSL_alt", "Bend_ang"} <= file.variables.keys()
+    # CDAAC's profiles from weather models have water vapour, and may have bending angles that are computed.
+    return {"MSL_alt", "Bend_ang"} <= file.variables.keys() and "Vp" not in file.variables
 
 
 def holds_profile(file: netcdf.File) -> bool:
-    return {"MSL_alt", "Ref"} <= file.variables.keys()
+    return "MSL_alt" in file.variables and bool({"Ref", "Temp"} & file.variables.keys())
 
 
 def _read(file: netcdf.File, name: str, unit: str | None, default_unit: str | None = None) -> Array:
@@ -56,9 +69,7 @@ def _read_start(file: netcdf.File, name: str) -> float:
         return start
     if not set(CALENDAR_FIELDS) <= set(file.ncattrs()):
         raise InputError(f"'{name}' is missing, and so are the attributes {', '.join(CALENDAR_FIELDS)}")
-    *to_the_minute, second = (netcdf.read_attribute(file, field) for field in CALENDAR_FIELDS)
-    # CDAAC's calendar is on the GPS scale, not UTC.
-    return gps_calendar_to_seconds(from_calendar(*to_the_minute)) + second
+    return read_gps_calendar(file)
 
 
 def read_rejection(file: netcdf.File) -> str | None:
@@ -87,7 +98,22 @@ def read_phase(file: netcdf.File) -> xr.Dataset:
     snr = read_carriers(("caL1Snr", "pL2Snr"), None) / 10  # The format defines it in tenths of V/V.
     if rejection := read_rejection(file):
         warn(f"this occultation was rejected by the producer: {rejection}")
-    return make_occultation(after(start, seconds), _read_frequencies(file), phase, *positions, snr)
+    labels = _read_identity(file) | header.event_attributes(None, np.nan, np.nan, rejection)
+    labels = header.add_reasons(labels, check_gps_calendar(file, "startTime", gps_start))
+    return make_occultation(after(start, seconds), _read_frequencies(file), phase, *positions, snr, **labels)
+
+
+def _read_identity(file: netcdf.File) -> dict[str, Any]:
+    stamp = str(getattr(file, "fileStamp", "")).split(".")  # Such as C002.2007.274.03.02.G13
+    receiver, transmitter = (stamp[0], stamp[5]) if len(stamp) == 6 else ("", "")
+    system = str(getattr(file, "conId", "")).strip()
+    if (letter := _SYSTEM_LETTERS.get(system, system)).isalpha():
+        transmitter = letter[0] + transmitter[1:]
+    return {
+        "receiver": receiver,
+        "transmitter": transmitter,
+        "wmo_satellite_id": netcdf.read_whole_number(file, WMO_ATTRIBUTE),
+    }
 
 
 def _read_place(file: netcdf.File) -> frames.StatedPlace | None:
@@ -133,76 +159,113 @@ def _read_number(file: netcdf.File, name: str) -> float:
     return np.nan if value == _FILL else value
 
 
-def _read_impact_parameter(file: netcdf.File) -> Array:
-    """Read the impact parameters of an atmPrf file, of the older or the newer layout."""
-    if "Impact_parm" in file.variables:
-        return _read(file, "Impact_parm", "m", default_unit="km")
+def _rebuild_impact_parameter(file: netcdf.File) -> Array:
+    """Compute n r at each level of an atmPrf file."""
     radius, undulation = 1e3 * _read_number(file, "rfict"), np.nan_to_num(1e3 * _read_number(file, "rgeoid"))
     distance = radius + undulation + _read(file, "MSL_alt", "m", default_unit="km")
-    rebuilt = np.asarray(distance * (1 + 1e-6 * _read_optional(file, "Ref", N_UNITS)))
-    if "Impact_height" not in file.variables:
-        return rebuilt
-    # In some files the impact height counts from the geoid, and in others from the ellipsoid. n r tells.
-    impact = radius + _read(file, "Impact_height", "m", default_unit="km")
-    shortfall = (rebuilt - impact)[np.isfinite(rebuilt - impact)]
-    from_ellipsoid = shortfall.size and abs(np.median(shortfall)) < abs(np.median(shortfall) - undulation)
-    return np.asarray(impact if from_ellipsoid else impact + undulation)
+    return np.asarray(distance * (1 + 1e-6 * _read_optional(file, "Ref", N_UNITS)))
+
+
+def _read_impact_parameter(file: netcdf.File) -> tuple[Array, list[str]]:
+    """Read the impact parameters of an atmPrf file, of either layout, and say if they contradict n r."""
+    rebuilt = _rebuild_impact_parameter(file)
+    if "Impact_parm" in file.variables:
+        choices = [_read(file, "Impact_parm", "m", default_unit="km")]
+    elif "Impact_height" in file.variables:
+        # In some files the impact height counts from the geoid, and in others from the ellipsoid. n r tells.
+        impact = 1e3 * _read_number(file, "rfict") + _read(file, "Impact_height", "m", default_unit="km")
+        choices = [impact + np.nan_to_num(1e3 * _read_number(file, "rgeoid")), impact]
+    else:
+        return rebuilt, []
+    known = np.isfinite(rebuilt + choices[0])
+    errors = [abs(np.median((each - rebuilt)[known])) if known.any() else 0.0 for each in choices]
+    reason = f"{header.INCONSISTENT}the impact parameters are {min(errors):.0f} m from those of the altitudes"
+    return choices[np.argmin(errors)], [reason] if min(errors) > _LARGEST_IMPACT_ERROR_M else []
+
+
+def _read_confidence(file: netcdf.File) -> Array:
+    return from_percent(100 * _read_optional(file, "Bend_ang_conf", "1", default_unit="%"))
 
 
 def read_bending(file: netcdf.File) -> xr.Dataset:
     """Read the bending angles of an atmPrf file."""
-    impact, corrected = _read_impact_parameter(file), _read(file, "Bend_ang", "rad")
-    radius = 1e3 * _read_number(file, "rfict")
+    (impact, reasons), corrected = _read_impact_parameter(file), _read(file, "Bend_ang", "rad")
+    attributes = header.add_reasons(_read_header(file), reasons)
     carriers = np.array([_read_optional(file, name, "rad") for name in ("Bend_ang1", "Bend_ang2")])
-    stamp = str(getattr(file, "fileStamp", "")).split(".")  # Such as C002.2007.274.03.02.G13
-    receiver, transmitter = (stamp[0], stamp[5]) if len(stamp) == 6 else ("", "")
     frequencies = np.array([_read_number(file, name) for name in ("occfreq1", "occfreq2")])
     if not np.all(frequencies > 1e9):
-        frequencies = find_frequencies(transmitter, impact - radius, carriers, corrected)
+        impact_height = impact - attributes["radius_of_curvature_m"]
+        frequencies = find_frequencies(attributes["transmitter"], impact_height, carriers, corrected)
+    attributes = header.add_reasons(attributes, header.check_carriers(attributes, frequencies))
     return make_bending_occultation(
         impact,
         corrected,
         bending_angle_uncertainty=_read_optional(file, "Bend_ang_stdv", "rad"),
+        bending_angle_confidence=_read_confidence(file),
         carrier_frequency=frequencies,
         carrier_bending_angle=carriers,
         tangent_latitude=_read_optional(file, "Lat", "degrees_north"),
         tangent_longitude=_read_optional(file, "Lon", "degrees_east"),
-        azimuth_deg=_read_number(file, "azim") + 180,  # CDAAC's points toward the transmitter.
-        radius_of_curvature_m=radius,
-        geoid_undulation_m=1e3 * _read_number(file, "rgeoid"),
-        receiver=receiver,
-        transmitter=transmitter,
-        setting={1.0: 1, -1.0: 0}.get(_read_number(file, "irs")),
-        **_read_event_attributes(file),
+        **attributes,
     )
 
 
 def read_profile(file: netcdf.File) -> xr.Dataset:
-    """Read the finished profile of an atmPrf file."""
-    radius, undulation = (1e3 * _read_number(file, name) for name in ("rfict", "rgeoid"))
-    altitude = _read(file, "MSL_alt", "m", default_unit="km")
-    variables = {
-        "refractivity": _read(file, "Ref", N_UNITS),
-        "dry_temperature": _read(file, "Temp", "K", default_unit="degC"),
-        "dry_pressure": _read(file, "Pres", "Pa", default_unit="hPa"),
-    }
-    if {"Lat", "Lon"} <= file.variables.keys():
+    """Read the dry profile of an atmPrf file, or the moist one of a wetPrf file.
+
+    CDAAC's products use the same names for different things, so any other is refused.
+    """
+    names, attributes, bending = file.variables.keys(), _read_header(file), None
+    is_moist = {"Vp", "Ref_obs"} <= names
+    says_dry = "Temp" in names and "dry" in str(getattr(file["Temp"], "long_name", "")).lower()
+    if not is_moist and ("Vp" in names or not ("Bend_ang" in names or says_dry)):
+        raise InputError(
+            "this CDAAC product is neither atmPrf nor wetPrf, so the meaning of its temperature is not known"
+        )
+    temperature = _read(file, "Temp", "K", default_unit="degC")
+    pressure = _read(file, "Pres", "Pa", default_unit="hPa")
+    if is_moist:
+        vapour_pressure = _read(file, "Vp", "Pa", default_unit="hPa")
+        variables = {
+            "refractivity": _read(file, "Ref_obs", N_UNITS),  # `Ref` is that of the moist retrieval.
+            "temperature": temperature,
+            "pressure": pressure,
+            "specific_humidity": specific_humidity(
+                vapour_pressure / np.where(pressure > 0, pressure, np.nan)
+            ),
+        }
+    else:
+        variables = {"refractivity": _read(file, "Ref", N_UNITS), "confidence": _read_confidence(file)}
+        variables |= {"dry_temperature": temperature, "dry_pressure": pressure}
+    if {"Lat", "Lon"} <= names:
         variables["latitude"] = _read(file, "Lat", "degrees_north")
         variables["longitude"] = _read(file, "Lon", "degrees_east")
-    bending = None
-    if "Bend_ang" in file.variables:
-        bending = BendingAngles(_read_impact_parameter(file), _read(file, "Bend_ang", "rad"), radius)
-    return build_profile_from_altitude(altitude, undulation, variables, bending, _read_event_attributes(file))
+    if holds_bending(file):
+        impact, reasons = _read_impact_parameter(file)
+        radius, attributes = attributes["radius_of_curvature_m"], header.add_reasons(attributes, reasons)
+        bending = BendingAngles(impact, _read(file, "Bend_ang", "rad"), radius, variables["confidence"])
+    altitude = _read(file, "MSL_alt", "m", default_unit="km")
+    return build_profile_from_altitude(altitude, variables, bending, attributes)
 
 
-def _read_event_attributes(file: netcdf.File) -> dict[str, Any]:
+def _read_header(file: netcdf.File) -> dict[str, Any]:
     try:
         offset_s = max(netcdf.read_attribute(file, "occpt_offset", 0.0), 0.0)  # It may be the fill value.
         time = from_gps_seconds(_read_start(file, "start_time") + offset_s)
     except InputError:  # A profile is of use without its date.
         time = None
     latitude, longitude = (netcdf.read_attribute(file, name, np.nan) for name in ("lat", "lon"))
-    return event_attributes(time, latitude, longitude, read_rejection(file))
+    attributes = header.event_attributes(time, latitude, longitude, read_rejection(file)) | {
+        "azimuth_deg": _read_number(file, "azim") + 180,  # CDAAC's points toward the transmitter.
+        "radius_of_curvature_m": 1e3 * _read_number(file, "rfict"),
+        "geoid_undulation_m": 1e3 * _read_number(file, "rgeoid"),
+        "setting": {1.0: 1, -1.0: 0}.get(_read_number(file, "irs")),
+        **_read_identity(file),
+    }
+    centre_km = np.array([header.to_number(each) for each in np.ravel(getattr(file, "curv", ()))])
+    reasons = header.check_centre(attributes, np.where(centre_km == _FILL, np.nan, 1e3 * centre_km))
+    reasons += check_gps_calendar(file, "start_time", _read_number(file, "start_time"))
+    return header.add_reasons(attributes, reasons)
 
 
 def build_file(event: ExportedEvent) -> xr.Dataset:
@@ -225,15 +288,17 @@ def build_file(event: ExportedEvent) -> xr.Dataset:
         "dayOfYear": day,
         "startTime": start,
         "stopTime": start + event.seconds[-1],
-        "fileStamp": f"SIM1.{stamp}.{event.system_letter}01",
+        "fileStamp": f"SIM1.{stamp}.{event.transmitter_name}",
         "setting": np.int32(event.site.setting),
-        "occsatId": np.int32(1),
+        "occsatId": np.int32(event.transmitter_name[1:]),
         "leoId": np.int32(1),
-        "conId": event.system_letter,
+        "conId": event.transmitter_name[0],
         "occfreq1": event.frequency[0],
         "occfreq2": event.frequency[1],
         "bad": "0",
     }
+    if event.quality != "good":
+        attributes |= {"bad": "1", "errstr": event.quality.removeprefix(header.REJECTED)}
     arrays = {
         name: ("time", fill_gaps(values, _FILL), {"units": units})
         for name, (values, units) in variables.items()

@@ -175,6 +175,12 @@ def read_attribute(file: File, name: str, default: float | None = None) -> float
         raise InputError(f"the attribute '{name}' is missing, or not a number") from None
 
 
+def read_whole_number(file: File, name: str) -> int | None:
+    """Read a global attribute that counts from 1, or return None if it does not."""
+    number = read_attribute(file, name, np.nan)
+    return int(number) if 1 <= number < np.inf else None
+
+
 def read_dataset(file: File, group: str | None = None) -> xr.Dataset:
     """Decode a CF file, or one of its groups, and load it into memory."""
     try:

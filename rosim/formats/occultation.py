@@ -10,7 +10,7 @@ import xarray as xr
 from rosim.earth.constants import POLAR_RADIUS
 from rosim.earth.limb import OccultationPoint
 from rosim.earth.time import after, seconds_since
-from rosim.formats import plausibility, units
+from rosim.formats import header, plausibility, units
 from rosim.formats.bending import extract_bending, holds_bending
 from rosim.formats.netcdf import stamp, stated_unit
 from rosim.formats.sample_times import select_samples
@@ -73,7 +73,10 @@ def make_occultation(
     snr: Array | None = None,
     **attributes: Any,
 ) -> xr.Dataset:
-    """Build and check an occultation. Samples whose time or position is missing or wrong are left out."""
+    """Build and check an occultation. Samples whose time or position is missing or wrong are left out.
+
+    Of the attributes, those that `header.select_labels` names are kept.
+    """
     arrays = [carrier_frequency, excess_phase, receiver_position, transmitter_position, snr]
     values = {
         name: np.asarray(array, dtype=float)
@@ -94,7 +97,9 @@ def make_occultation(
         name: (_DIMENSIONS[name], array, variable_attributes(name)) for name, array in values.items()
     }
     coordinates = {"time": ("time", time.astype("datetime64[ns]"), variable_attributes("time"))}
-    occultation = xr.Dataset(variables, coordinates, stamp("occultation") | attributes)
+    reasons = header.check_carriers(header.select_labels(attributes), values["carrier_frequency"])
+    labels = header.select_labels(header.add_reasons(header.select_labels(attributes), reasons))
+    occultation = xr.Dataset(variables, coordinates, stamp("occultation") | labels)
     return occultation if usable.all() else occultation.isel(time=usable)
 
 
@@ -122,8 +127,7 @@ def extract_measurements(data: xr.Dataset) -> xr.Dataset:
             raise InputError(f"'{name}' should hold numbers over the dimensions {dimensions}")
         values = variable.transpose(*dimensions).values.astype(float)
         arrays[name] = units.convert(values, stated_unit(variable.attrs) or unit, unit, name)
-    kept = {key: data.attrs[key] for key in ("source_format",) if key in data.attrs}
-    return make_occultation(data["time"].values, **arrays, **kept)
+    return make_occultation(data["time"].values, **arrays, **header.select_labels(data.attrs))
 
 
 def _usable_samples(time: Array, receiver: Array, transmitter: Array) -> Array:

@@ -9,14 +9,14 @@ import xarray as xr
 from rosim.earth.air import dry_density
 from rosim.earth.constants import DRY_COEFFICIENT
 from rosim.earth.geoid import geoid_undulation
-from rosim.formats import plausibility
+from rosim.formats import header, plausibility
+from rosim.formats.confidence import BENDING_CONFIDENCE, find_trusted_bottom
+from rosim.formats.header import REJECTED
 from rosim.formats.variables import variable_attributes
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 
-REJECTED = "rejected by the producer: "
-"""How `quality` begins for an event that its producer rejected."""
-
+_IMPACT_ROUNDING_M = 2.0  # BUFR rounds heights to whole metres.
 _CHECKED_BELOW_M = 40e3  # Higher up, noise can give a retrieval any value.
 
 
@@ -27,47 +27,43 @@ class BendingAngles:
     impact_parameter: Array
     bending_angle: Array
     radius_of_curvature: float
-
-
-def event_attributes(
-    time: np.datetime64 | None, latitude_deg: float, longitude_deg: float, rejection: str | None
-) -> dict[str, Any]:
-    """Return the attributes that give a profile's time, place and quality. What is unknown is left out.
-
-    `rejection` is the reason why the producer rejected the profile, if it did.
-    """
-    attributes: dict[str, Any] = {}
-    if time is not None and not np.isnat(time):
-        attributes["time"] = str(np.datetime_as_string(time, "s", "UTC"))
-    if abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360:
-        attributes |= {"latitude_deg": latitude_deg, "longitude_deg": wrap_longitude(longitude_deg)}
-    return attributes | {"quality": REJECTED + rejection if rejection else "good"}
+    confidence: Array | None = None
 
 
 def build_profile_from_altitude(
     altitude: Array,
-    undulation_m: float,
     variables: dict[str, Array],
     bending: BendingAngles | None,
     attributes: dict[str, Any],
 ) -> xr.Dataset:
-    """Build a profile whose heights are above the geoid. If the undulation is NaN, EGM96 gives it."""
-    if np.isnan(undulation_m):
+    """Build a profile whose heights are above the geoid. EGM96 serves if the header has no undulation."""
+    attributes = header.clean_attributes(attributes)
+    if (undulation_m := attributes.get("geoid_undulation_m")) is None:
         if "latitude_deg" not in attributes:
             raise InputError("its heights are above the geoid, but it gives neither undulation nor place")
         place = np.radians([attributes["latitude_deg"], attributes["longitude_deg"]])
         undulation_m = float(geoid_undulation(*place))
     attributes = attributes | {"geoid_undulation_m": undulation_m}
-    return build_profile(altitude + undulation_m, {"altitude": altitude} | variables, bending, attributes)
+    profile = build_profile(altitude + undulation_m, {"altitude": altitude} | variables, bending, attributes)
+    reasons = header.check_radius(attributes) + header.check_undulation(attributes)
+    if {"latitude", "longitude"} <= profile.variables.keys():
+        places = (profile.variables[name].values for name in ("latitude", "longitude"))
+        reasons += header.check_tangent_points(attributes, *places)
+    profile.attrs = header.add_reasons(profile.attrs, reasons)
+    return profile
 
 
 def build_profile(
     height: Array, variables: dict[str, Array], bending: BendingAngles | None, attributes: dict[str, Any]
 ) -> xr.Dataset:
-    """Build a profile from variables in SI units, whose heights may be in any order and have gaps."""
+    """Build a profile from variables in SI units, whose heights may be in any order and have gaps.
+
+    The variable `confidence` is not kept, but applied as the module `confidence` describes.
+    """
     known = {name: values for name, values in variables.items() if np.isfinite(values).any()}
     if height.ndim != 1 or any(values.shape != height.shape for values in known.values()):
         raise InputError("the profile's variables do not all lie along its heights")
+    known, attributes = _apply_confidence(height, known, bending, attributes)
     known = _derive_missing(known)
     levels = _ascending_indices(height)
     if len(levels) < 2 or not {"dry_temperature", "refractivity"} & known.keys():
@@ -77,7 +73,7 @@ def build_profile(
     # To get it from refractivity alone takes an upper boundary, and that would be ours, not the producer's.
     known.setdefault("dry_temperature", np.full(height.shape, np.nan))
     if "longitude" in known:
-        known["longitude"] = wrap_longitude(known["longitude"])
+        known["longitude"] = header.wrap_longitude(known["longitude"])
     arrays = {"height": {name: values[levels] for name, values in ({"height": height} | known).items()}}
     if bending is not None:
         rays = _ascending_indices(bending.impact_parameter)
@@ -86,6 +82,8 @@ def build_profile(
             "impact_height": bending.impact_parameter[rays] - bending.radius_of_curvature,
             "bending_angle": bending.bending_angle[rays],
         }
+        if bending.confidence is not None and np.isfinite(bending.confidence).any():
+            arrays["impact"][BENDING_CONFIDENCE] = bending.confidence[rays]
     described = {
         name: (dimension, values, variable_attributes(name))
         for dimension, along in arrays.items()
@@ -94,6 +92,28 @@ def build_profile(
     profile = xr.Dataset(described, attrs=attributes)
     check_units(profile)
     return profile
+
+
+def _apply_confidence(
+    height: Array, variables: dict[str, Array], bending: BendingAngles | None, attributes: dict[str, Any]
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Set `trusted_above_km`, and take the values out of the higher levels that have no confidence."""
+    variables = dict(variables)
+    confidence = variables.pop("confidence", np.full(height.shape, np.nan))
+    refractivity = variables.get("refractivity", 0 * height)
+    if bending is not None and bending.confidence is not None:
+        lowest = find_trusted_bottom(bending.impact_parameter + 0 * bending.bending_angle, bending.confidence)
+        impact = (bending.radius_of_curvature + height) * (1 + 1e-6 * refractivity)
+        confidence = np.where(impact < lowest - _IMPACT_ROUNDING_M, 0.0, confidence)
+    limit_m = find_trusted_bottom(height + 0 * refractivity, confidence)
+    if limit_m == np.inf and attributes.get("quality", "good") == "good":
+        attributes = attributes | {"quality": f"{REJECTED}its confidence is 0% at every level"}
+    if limit_m > -np.inf:
+        attributes = attributes | {"trusted_above_km": min(limit_m, float(np.nanmax(height))) / 1e3}
+    is_left_out = (confidence == 0) & (height > limit_m)
+    for name in variables.keys() - {"altitude", "latitude", "longitude"}:
+        variables[name] = np.where(is_left_out, np.nan, variables[name])
+    return variables, attributes
 
 
 def interpolate_tangent_points(
@@ -122,7 +142,7 @@ def check_units(profile: xr.Dataset) -> None:
     if profile.attrs.get("quality", "good") != "good" or np.isfinite(height).sum() < 2:
         return
     plausibility.check_height_span(height)
-    for name in ("refractivity", "dry_pressure", "dry_temperature"):
+    for name in ("refractivity", "dry_pressure", "dry_temperature", "pressure", "temperature"):
         if name not in profile or profile[name].dims != profile["height"].dims:
             continue
         quantity, values = name.removeprefix("dry_"), profile[name].values
@@ -143,11 +163,6 @@ def _derive_missing(known: dict[str, Array]) -> dict[str, Array]:
         if "dry_temperature" in known:
             known.setdefault("dry_pressure", known["dry_temperature"] * refractivity / DRY_COEFFICIENT)
     return known | {"density": dry_density(refractivity)}
-
-
-def wrap_longitude(degrees: Any) -> Any:
-    """Convert longitudes between -360° and 360° to the range from -180° to 180°."""
-    return degrees - 360.0 * (degrees > 180) + 360.0 * (degrees < -180)
 
 
 def _ascending_indices(values: Array) -> Array:

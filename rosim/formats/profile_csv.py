@@ -1,5 +1,6 @@
 """A profile as CSV: its attributes as comments, then a column for each variable along the heights."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +25,26 @@ _COLUMNS = {
     "latitude": Quantity("latitude", "degrees_north", (-90, 90), needs_unit=False),
     "longitude": Quantity("longitude", "degrees_east", (-360, 360), needs_unit=False),
 }
+# These are read only under the headings that rosim writes. In other tables they may mean anything.
+_FURTHER_COLUMNS = (
+    *("temperature", "pressure", "specific_humidity"),
+    *(
+        f"{name}_uncertainty"
+        for name in ("refractivity", "dry_temperature", "temperature", "pressure", "specific_humidity")
+    ),
+)
+_WHOLE_ATTRIBUTES = ("rosim_format_version", "wmo_satellite_id", "setting")
 _NUMERIC_ATTRIBUTE_ENDINGS = ("_deg", "_m", "_km", "_urad")
+
+
+def _name_column(name: str) -> str:
+    return name + _SUFFIXES.get(variable_attributes(name).get("units", N_UNITS), "_deg")
 
 
 def write_profile(profile: xr.Dataset, path: Path) -> None:
     """Write the variables that lie along the heights. The bending angles are left out."""
     names = ["height", *(str(name) for name, data in profile.data_vars.items() if data.dims == ("height",))]
-    header = [name + _SUFFIXES.get(variable_attributes(name)["units"], "_deg") for name in names]
+    header = [_name_column(name) for name in names]
     comments = [f"# {key}: {' '.join(str(value).split())}" for key, value in profile.attrs.items()]
     table = np.column_stack([profile[name] for name in names])
     rows = [",".join(f"{value:.10g}" for value in row) for row in table]
@@ -42,7 +56,12 @@ def read_profile(path: Path) -> xr.Dataset:
     text = read_text(path)
     attributes = _read_attributes(text)
     netcdf.check_version(attributes)
-    columns = read_table(text, _COLUMNS).columns
+    further = {
+        name: Quantity(name.replace("_", " "), variable_attributes(name)["units"], needs_unit=False)
+        for name in _FURTHER_COLUMNS
+        if re.search(rf"(?m)^[^#\n]*\b{_name_column(name)}\b", text)
+    }
+    columns = read_table(text, _COLUMNS | further).columns
     if "height" not in columns and "altitude" in columns:
         undulation_m = attributes.get("geoid_undulation_m")
         if isinstance(undulation_m, float):
@@ -66,7 +85,7 @@ def _read_attributes(text: str) -> dict[str, Any]:
 
 def _parse_attribute(key: str, value: str) -> Any:
     try:
-        if key == "rosim_format_version":
+        if key in _WHOLE_ATTRIBUTES:
             return int(value)
         return float(value) if key.endswith(_NUMERIC_ATTRIBUTE_ENDINGS) else value
     except ValueError:

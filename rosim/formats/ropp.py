@@ -1,6 +1,7 @@
 """ROPP netCDF: phase, bending angles and retrieved profiles, of one event or of several."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,17 @@ import xarray as xr
 
 from rosim.earth.constants import CARRIERS_HZ
 from rosim.earth.limb import OccultationPoint
-from rosim.earth.time import after, from_calendar, to_gps_seconds
-from rosim.formats import frames, netcdf
-from rosim.formats.bending import make_bending_occultation, resample_angles
+from rosim.earth.time import after, from_calendar, seconds_since, to_gps_seconds
+from rosim.formats import frames, header, netcdf
+from rosim.formats.bending import POSITIONS, make_bending_occultation, resample_angles
+from rosim.formats.bufr.codes import NON_NOMINAL_BITS, RISING_BIT
 from rosim.formats.carriers import find_frequencies
-from rosim.formats.export import CALENDAR_FIELDS, ExportedEvent, calendar_fields, fill_gaps
+from rosim.formats.confidence import from_percent
+from rosim.formats.export import CALENDAR_FIELDS, WMO_ATTRIBUTE, ExportedEvent, calendar_fields, fill_gaps
 from rosim.formats.occultation import Geometry, make_occultation
 from rosim.formats.profile import (
     BendingAngles,
     build_profile_from_altitude,
-    event_attributes,
     interpolate_tangent_points,
 )
 from rosim.formats.units import N_UNITS
@@ -25,9 +27,8 @@ from rosim.support.arrays import Array
 from rosim.support.errors import InputError, warn
 
 _FILL = -99999000.0
-# Bits of `pcd`, the product confidence data.
-_NON_NOMINAL_BIT = 1
-_RISING_BIT = 4
+_NO_FLAGS = 0xFFFF  # As in BUFR, all bits set means missing.
+_EPOCH = np.datetime64("2000-01-01", "ns")
 _CARRIER_STEP_HZ = 500  # Every GNSS carrier is a multiple of this.
 _LARGEST_PLACE_ERROR_DEG = 5
 _EVENT_VARIABLES = ("dtime", "impact", "impact_L1", "alt_refrac")  # Every ROPP file has one of these.
@@ -116,17 +117,21 @@ def read_phase(file: netcdf.File) -> xr.Dataset:
     minute, seconds = _read_minute(file), _seconds_after_minute(file, _read(file, "dtime", "s"))
     receiver, transmitter = _read(file, "r_leo", "m").T, _read(file, "r_gns", "m").T
     place = _read_place(file)
-    positions = frames.to_earth_fixed(_read_frame(file), minute, seconds, receiver, transmitter, place)
+    positions = frames.to_earth_fixed(
+        _read_frame(file, "r_leo"), minute, seconds, receiver, transmitter, place
+    )
     phase = np.array([_read(file, "phase_L1", "m"), _read_optional(file, "phase_L2", "m", seconds.shape)])
     snr = np.array([_read_optional(file, name, "V/V", seconds.shape) for name in ("snr_L1ca", "snr_L2p")])
     frequencies = np.array([_read_frequency(file, "L1"), _read_frequency(file, "L2")])
-    occultation = make_occultation(after(minute, seconds), frequencies, phase, *positions, snr)
+    occultation = make_occultation(
+        after(minute, seconds), frequencies, phase, *positions, snr, **_read_labels(file)
+    )
     _check_place(Geometry.from_occultation(occultation).site, place)
     return occultation
 
 
-def _read_frame(file: netcdf.File) -> frames.Frame:
-    label = str(getattr(file["r_leo"], "reference_frame", "")).strip().upper()
+def _read_frame(file: netcdf.File, name: str) -> frames.Frame:
+    label = str(getattr(file[name], "reference_frame", "")).strip().upper()
     return "inertial" if label.startswith(("ECI", "J2000")) else "Earth-fixed"
 
 
@@ -166,33 +171,35 @@ def read_bending(file: netcdf.File) -> xr.Dataset:
     def read_levels(name: str, unit: str) -> Array:
         return _read_optional(file, name, unit, impact.shape)
 
-    corrected, radius = read_levels("bangle", "rad"), float(_read_optional(file, "roc", "m"))
-    carriers = np.array(
-        [
-            resample_angles(impact, read_levels(f"impact_{name}", "m"), read_levels(f"bangle_{name}", "rad"))
-            for name in ("L1", "L2")
-        ]
-    )
-    transmitter = re.sub(r"(?<=^[A-Z])0(?=\d\d$)", "", _read_text(file, "gns_id"))  # G002 becomes G02.
+    def read_carrier(name: str) -> Array:
+        angle = np.where(
+            _read_confidence(file, f"bangle_{name}") == 0, np.nan, read_levels(f"bangle_{name}", "rad")
+        )
+        return resample_angles(impact, read_levels(f"impact_{name}", "m"), angle)
+
+    corrected, carriers = read_levels("bangle", "rad"), np.array([read_carrier("L1"), read_carrier("L2")])
+    attributes = _read_header(file)
     frequencies = np.array([_read_stated_frequency(file, name) for name in ("L1", "L2")])
     if np.isnan(frequencies).any():
-        frequencies = find_frequencies(transmitter, impact - radius, carriers, corrected)
-    confidence = _read_confidence(file)
+        impact_height = impact - attributes["radius_of_curvature_m"]
+        frequencies = find_frequencies(attributes["transmitter"], impact_height, carriers, corrected)
+    attributes = header.add_reasons(attributes, header.check_carriers(attributes, frequencies))
+    positions = {
+        name: _read(file, stored, "m")
+        for name, stored in zip(POSITIONS, ("r_leo_ref", "r_gns_ref"), strict=True)
+        if stored in file.variables and _read_frame(file, stored) == "Earth-fixed"
+    }
     return make_bending_occultation(
         impact,
         corrected,
         bending_angle_uncertainty=read_levels("bangle_sigma", "rad"),
+        bending_angle_confidence=np.broadcast_to(_read_confidence(file, "bangle"), impact.shape),
         carrier_frequency=frequencies,
         carrier_bending_angle=carriers,
         tangent_latitude=read_levels("lat_tp", "degrees_north"),
         tangent_longitude=read_levels("lon_tp", "degrees_east"),
-        azimuth_deg=float(_read_optional(file, "azimuth")),
-        radius_of_curvature_m=radius,
-        geoid_undulation_m=float(_read_optional(file, "undulation", "m")),
-        receiver=_read_text(file, "leo_id"),
-        transmitter=transmitter,
-        setting=None if confidence is None else int(not confidence & _RISING_BIT),
-        **_read_event_attributes(file),
+        **positions,
+        **attributes,
     )
 
 
@@ -203,61 +210,92 @@ def _read_text(file: netcdf.File, name: str) -> str:
     return "" if text in ("UNKN", "U999") else text
 
 
-def _read_confidence(file: netcdf.File) -> int | None:
-    """Read the bits of the product confidence data, if they are given."""
-    confidence = float(_read_optional(file, "pcd"))
-    return int(confidence) if confidence >= 0 else None
+def _read_confidence(file: netcdf.File, name: str) -> Array:
+    """Read the confidence in each level of a variable. It is one NaN if the file has none."""
+    return from_percent(_read_optional(file, f"{name}_qual"))
 
 
 def read_profile(file: netcdf.File) -> xr.Dataset:
     """Read refractivity and dry temperature, and the bending angles if the file has them."""
-    altitude, undulation = _read(file, "alt_refrac", "m"), float(_read_optional(file, "undulation", "m"))
-    height = altitude + np.nan_to_num(undulation)
+    altitude, attributes = _read(file, "alt_refrac", "m"), _read_header(file)
+    height = altitude + np.nan_to_num(attributes["geoid_undulation_m"])
+    confidence, temperature = _read_confidence(file, "refrac"), _read_optional(file, "dry_temp", "K")
     variables = {
         "refractivity": _read(file, "refrac", N_UNITS),
-        "dry_temperature": _read_optional(file, "dry_temp", "K"),
+        "dry_temperature": np.where(
+            (_read_confidence(file, "dry_temp") == 0) & (confidence != 0), np.nan, temperature
+        ),
+        "confidence": confidence,
     }
     bending = None
     if {"impact", "bangle", "roc"} <= file.variables.keys():
+        impact = _read(file, "impact", "m")
+        confidence = np.broadcast_to(_read_confidence(file, "bangle"), impact.shape)
         bending = BendingAngles(
-            _read(file, "impact", "m"), _read(file, "bangle", "rad"), float(_read(file, "roc", "m"))
+            impact, _read(file, "bangle", "rad"), attributes["radius_of_curvature_m"], confidence
         )
-        latitude = _read_optional(file, "lat_tp", "degrees_north", bending.impact_parameter.shape)
-        longitude = _read_optional(file, "lon_tp", "degrees_east", bending.impact_parameter.shape)
+        latitude = _read_optional(file, "lat_tp", "degrees_north", impact.shape)
+        longitude = _read_optional(file, "lon_tp", "degrees_east", impact.shape)
         variables |= interpolate_tangent_points(
             bending, latitude, longitude, height, variables["refractivity"]
         )
-    return build_profile_from_altitude(altitude, undulation, variables, bending, _read_event_attributes(file))
+    return build_profile_from_altitude(altitude, variables, bending, attributes)
 
 
-def _read_event_attributes(file: netcdf.File) -> dict[str, Any]:
+def _read_labels(file: netcdf.File) -> dict[str, Any]:
+    """Read the event's identity and quality. `pcd` has the flags of BUFR, numbered from the lowest bit."""
+    labels: dict[str, Any] = {
+        "receiver": _read_text(file, "leo_id"),
+        "transmitter": re.sub(r"(?<=^[A-Z])0(?=\d\d$)", "", _read_text(file, "gns_id")),  # G002 becomes G02.
+        "wmo_satellite_id": netcdf.read_whole_number(file, WMO_ATTRIBUTE),
+    }
+    if _read_optional(file, "overall_qual") == 0:
+        labels["quality"] = f"{header.REJECTED}its confidence is 0%"
+    if 0 <= (flags := float(_read_optional(file, "pcd"))) < _NO_FLAGS:
+        labels["setting"] = int(not int(flags) & _to_flag(RISING_BIT))
+        if non_nominal := [name for bit, name in NON_NOMINAL_BITS.items() if int(flags) & _to_flag(bit)]:
+            labels["quality"] = f"{header.REJECTED}non-nominal {', '.join(non_nominal)} (pcd = {flags:.0f})"
+    with suppress(InputError):  # The calendar may be missing.
+        if (start := float(_read_optional(file, "start_time"))) > 0:
+            calendar = seconds_since(_EPOCH, _read_minute(file)) + _read_optional(file, "second")
+            labels = header.add_reasons(labels, header.check_times("start_time", float(start - calendar)))
+    return labels
+
+
+def _to_flag(bit: int) -> int:
+    return 1 << (bit - 1)
+
+
+def _read_header(file: netcdf.File) -> dict[str, Any]:
     try:
         offset = np.nan_to_num(_read_optional(file, "time_offset", "s"))
         time = after(_read_minute(file), _seconds_after_minute(file, offset)).flat[0]
     except InputError:  # A profile is of use without its date.
         time = None
-    confidence = _read_confidence(file)
-    is_rejected = (confidence or 0) & _NON_NOMINAL_BIT
-    return event_attributes(
-        time,
-        float(_read_optional(file, "lat", "degrees_north")),
-        float(_read_optional(file, "lon", "degrees_east")),
-        f"non-nominal quality (pcd = {confidence})" if is_rejected else None,
-    )
+    latitude = float(_read_optional(file, "lat", "degrees_north"))
+    longitude = float(_read_optional(file, "lon", "degrees_east"))
+    attributes = header.event_attributes(time, latitude, longitude, None) | {
+        "azimuth_deg": float(_read_optional(file, "azimuth")),
+        "radius_of_curvature_m": float(_read_optional(file, "roc", "m")),
+        "geoid_undulation_m": float(_read_optional(file, "undulation", "m")),
+        **_read_labels(file),
+    }
+    return header.add_reasons(attributes, header.check_centre(attributes, _read_optional(file, "r_coc", "m")))
 
 
 def build_file(event: ExportedEvent) -> xr.Dataset:
     """Lay out a ROPP file with phase and orbits."""
     event.require_two_carriers("ROPP")
     site, samples = event.site, ("dim_lev1a",)
-    since_2000 = to_gps_seconds(event.start) - to_gps_seconds(np.datetime64("2000-01-01", "ns"))
+    since_2000 = to_gps_seconds(event.start) - to_gps_seconds(_EPOCH)
+    flags = (not site.setting) * _to_flag(RISING_BIT) | (event.quality != "good") * _to_flag(1)
     fixed = {"units": "metres", "reference_frame": "ECF"}
     inertial = {"units": "metres / seconds", "reference_frame": "ECI"}
     seconds, date = {"units": "seconds"}, {"units": "seconds since 2000-01-01 00:00:00"}
     variables = {
         **{name: ((), value, {"units": f"{name}s"}) for name, value in calendar_fields(event.start).items()},
         "msec": ((), np.int32(0), {"units": "milliseconds"}),
-        "pcd": ((), np.int32(0 if site.setting else _RISING_BIT), {"units": "bits"}),
+        "pcd": ((), np.int32(flags), {"units": "bits"}),
         "start_time": ((), since_2000, date),
         "time": ((), since_2000 + site.seconds, date),
         "time_offset": ((), site.seconds, seconds),
@@ -284,7 +322,7 @@ def build_file(event: ExportedEvent) -> xr.Dataset:
         variables[f"{name}_freq"] = (samples, np.full(len(phase), frequency), {"units": "Hz"})
     for name, text, size in (
         ("occ_id", "SIMULATED", 40),
-        ("gns_id", f"{event.system_letter}001", 4),
+        ("gns_id", event.transmitter_name[0] + event.transmitter_name[1:].zfill(3), 4),
         ("leo_id", "SIM1", 4),
     ):
         variables[name] = ((f"dim_char{size:02d}",), netcdf.to_characters([text], size + 1)[0], {})

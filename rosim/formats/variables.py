@@ -40,6 +40,7 @@ MEANINGS = {
     "impact_parameter": ("m", "impact parameter, from the centre of curvature"),
     "impact_height": ("m", "impact parameter minus the radius of curvature"),
     "bending_angle": ("rad", "bending angle, corrected for the ionosphere, not optimized"),
+    "bending_angle_confidence": ("1", "confidence in the bending angle that was given as input"),
     "carrier_bending_angle": ("rad", "bending angle of each carrier"),
     "background_bending_angle": ("rad", "bending angle of the background"),
     "optimized_bending_angle": ("rad", "bending angle that was inverted"),

@@ -22,6 +22,8 @@ _LOWEST_LINE_OF_SIGHT_M = -200e3
 """Sampling ends at this height of the line of sight, unless the ground has blocked the signal before."""
 _SEARCH_S = 900.0
 """On given orbits, the occultation must happen within this time of the event's `time`."""
+_SYSTEM_LETTERS = {"L": "G", "E": "E", "B": "C", "G": "R"}
+"""RINEX's letter of a navigation system, by the letter with which the names of its carriers begin."""
 _PLACE_KEYS = {"latitude_deg", "longitude_deg", "azimuth_deg", "direction"}
 _SAMPLING_KEYS = {"time", "system", "carriers", "glonass_channel", "sampling_hz", "top_km"}
 
@@ -44,6 +46,8 @@ class Event(Settings):
     mission: MissionName = "cosmic1"
     """Sets the receiver's errors. If the event is given by its place, it also sets the receiver's altitude.
     """
+    wmo_satellite_id: int | None = Field(None, ge=0, le=1022)
+    """The receiver's number in WMO's table of satellites. Assimilation systems need it in BUFR."""
     system: SystemName = "gps"
     """Sets the carriers. If the event is given by its place, it also sets the transmitter's altitude."""
     carriers: tuple[str, ...] | None = Field(None, min_length=1, max_length=4)
@@ -91,6 +95,21 @@ class Event(Settings):
         ):
             raise ValueError(f"{' and '.join(clashing)} cannot be combined with {description}")
         return self
+
+    @property
+    def labels(self) -> dict[str, str | int]:
+        """The attributes that identify the satellites in an occultation."""
+        labels: dict[str, str | int] = {}
+        if self.wmo_satellite_id is not None:
+            labels["wmo_satellite_id"] = self.wmo_satellite_id
+        if not self.orbits_from:
+            # The names of the carriers tell the system, unless another than the default was chosen.
+            carriers = self.carriers or SYSTEM_CARRIERS[self.system]
+            name = SYSTEM_CARRIERS[self.system][0] if self.system != "gps" else carriers[0]
+            bands = {carrier[0] for carrier in (name, *carriers)}
+            if bands == {"G"} or "G" not in bands:  # GLONASS shares no carrier with another system.
+                labels["transmitter"] = _SYSTEM_LETTERS[name[0]]
+        return labels
 
     def geometry(self) -> Geometry:
         """Compute the times of the samples, the carrier frequencies and the positions of both satellites."""

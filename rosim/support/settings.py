@@ -63,7 +63,7 @@ class Settings(pydantic.BaseModel):
             annotation = cls.model_fields[key].annotation
             if key in normalized:
                 raise ValueError(f"'{key}' is given twice")
-            if isinstance(value, bool) and annotation in (int, float, float | None):
+            if isinstance(value, bool) and annotation in (int, float, int | None, float | None):
                 raise ValueError(f"'{key}' takes a number, not {str(value).lower()}")
             is_choice = isinstance(value, str) and value.lower() in list_choices(annotation)
             normalized[key] = value.lower() if is_choice else value

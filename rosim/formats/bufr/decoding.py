@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rosim.formats.bufr.codes import SEQUENCE
+from rosim.formats.bufr.codes import POSITION_KEYS, SEQUENCE
 from rosim.formats.bufr.decoder_process import request_decoding
 from rosim.formats.bufr.library import LEVEL_COUNT, ROW_COUNT, Element, list_elements
 from rosim.formats.bufr.messages import Message
@@ -27,6 +27,7 @@ KEYS = (
     *("year", "month", "day", "hour", "minute", "second", "timeIncrement"),
     *("radioOccultationDataQualityFlags", "percentConfidence"),
     *("latitude", "longitude", "bearingOrAzimuth", "earthLocalRadiusOfCurvature", "geoidUndulation"),
+    *POSITION_KEYS,
     *(ROW_COUNT, "meanFrequency", "impactParameter", "bendingAngle", "height", "atmosphericRefractivity"),
 )
 _MOST_PADDING_BYTES = 16

@@ -6,16 +6,17 @@ import numpy as np
 import xarray as xr
 
 from rosim.earth.time import after, from_calendar
-from rosim.formats.bending import make_bending_occultation, resample_angles
+from rosim.formats import header
+from rosim.formats.bending import POSITIONS, make_bending_occultation, resample_angles
 from rosim.formats.bufr import codes
 from rosim.formats.bufr.decoding import Values
 from rosim.formats.bufr.library import ROW_COUNT
 from rosim.formats.carriers import find_frequencies
+from rosim.formats.confidence import BENDING_CONFIDENCE, from_percent
 from rosim.formats.export import CALENDAR_FIELDS
 from rosim.formats.profile import (
     BendingAngles,
     build_profile_from_altitude,
-    event_attributes,
     interpolate_tangent_points,
 )
 from rosim.support.arrays import Array
@@ -24,51 +25,54 @@ from rosim.support.errors import InputError
 
 def read_bending(values: Values) -> xr.Dataset:
     """Build the occultation from the corrected angles, and from two carriers if the event has them."""
-    radius, transmitter = _get_first(values, "earthLocalRadiusOfCurvature"), _name_transmitter(values)
-    arrays = _read_levels(values)
+    arrays, attributes = _read_levels(values), _read_header(values)
     if "carrier_bending_angle" in arrays:  # BUFR rounds the frequencies to 100 MHz.
         arrays["carrier_frequency"] = find_frequencies(
-            transmitter,
-            arrays["impact_parameter"] - radius,
+            attributes["transmitter"],
+            arrays["impact_parameter"] - attributes["radius_of_curvature_m"],
             arrays["carrier_bending_angle"],
             arrays["bending_angle"],
         )
-    flags, receiver = (
-        _get_first(values, "radioOccultationDataQualityFlags"),
-        _get_first(values, "satelliteIdentifier"),
-    )
-    return make_bending_occultation(
-        **arrays,
-        azimuth_deg=_get_first(values, "bearingOrAzimuth"),
-        radius_of_curvature_m=radius,
-        geoid_undulation_m=_get_first(values, "geoidUndulation"),
-        wmo_satellite_id=None if np.isnan(receiver) else int(receiver),
-        transmitter=transmitter,
-        setting=None if np.isnan(flags) else int(not int(flags) & codes.RISING_FLAG),
-        source_format="bufr",
-        **_read_event_attributes(values),
-    )
+    positions = dict(zip(POSITIONS, _read_positions(values), strict=False))
+    return make_bending_occultation(**arrays, **positions, **attributes, source_format="bufr")
 
 
 def read_profile(values: Values) -> xr.Dataset:
     """Build the producer's profile of refractivity. BUFR holds no dry temperature."""
-    altitude, undulation = values["height"], _get_first(values, "geoidUndulation")
-    variables = {"refractivity": _separate_errors(values, "atmosphericRefractivity", len(altitude))[0]}
-    rays = _read_levels(values)
+    altitude, rays, attributes = values["height"], _read_levels(values), _read_header(values)
+    variables = {
+        "refractivity": _separate_errors(values, "atmosphericRefractivity", len(altitude))[0],
+        "confidence": _read_confidence(values)[1],
+    }
     bending = BendingAngles(
-        rays["impact_parameter"], rays["bending_angle"], _get_first(values, "earthLocalRadiusOfCurvature")
+        rays["impact_parameter"],
+        rays["bending_angle"],
+        attributes["radius_of_curvature_m"],
+        rays.get(BENDING_CONFIDENCE),
     )
     if "tangent_latitude" in rays:
         variables |= interpolate_tangent_points(
             bending,
             rays["tangent_latitude"],
             rays["tangent_longitude"],
-            altitude + np.nan_to_num(undulation),
+            altitude + np.nan_to_num(attributes["geoid_undulation_m"]),
             variables["refractivity"],
         )
-    return build_profile_from_altitude(
-        altitude, undulation, variables, bending, _read_event_attributes(values)
-    )
+    return build_profile_from_altitude(altitude, variables, bending, attributes)
+
+
+def _read_positions(values: Values) -> Array:
+    """Return the positions of the receiver, the transmitter and the centre of curvature, as rows."""
+    axes = [values[key] for key in codes.POSITION_KEYS]
+    return np.transpose(axes) if all(len(axis) == 3 for axis in axes) else np.full((3, 3), np.nan)
+
+
+def _read_confidence(values: Values) -> tuple[Array, Array]:
+    """Return the confidence in each level of bending angles, and of refractivity. They follow the event's."""
+    rays, count = len(values[ROW_COUNT]), len(values[ROW_COUNT]) + len(values["height"])
+    stated = from_percent(values["percentConfidence"][1 : count + 1])
+    confidence = stated if len(stated) == count else np.full(count, np.nan)  # ECMWF's variant has none.
+    return confidence[:rays], confidence[rays:]
 
 
 def _get_first(values: Values, key: str) -> float:
@@ -117,6 +121,8 @@ def _read_levels(values: Values) -> dict[str, Array]:
         arrays["carrier_bending_angle"] = np.array(
             [resample_angles(impact[rows], impact[each], angle[each]) for each in (first, second)]
         )
+    if has_levels:
+        arrays[BENDING_CONFIDENCE] = _read_confidence(values)[0][level[rows]]
     if has_levels and len(values["latitude"]) == len(values["longitude"]) == len(rows_per_level) + 1:
         arrays |= {f"tangent_{name}": values[name][1:][level[rows]] for name in ("latitude", "longitude")}
     return arrays
@@ -129,7 +135,7 @@ def _name_transmitter(values: Values) -> str:
     return f"{letter}{number:02.0f}" if letter and np.isfinite(number) else letter
 
 
-def _read_event_attributes(values: Values) -> dict[str, Any]:
+def _read_header(values: Values) -> dict[str, Any]:
     *to_the_minute, second = (_get_first(values, name) for name in CALENDAR_FIELDS)
     try:
         # The calendar gives the start, and the increment leads to the point that locates the event.
@@ -137,12 +143,23 @@ def _read_event_attributes(values: Values) -> dict[str, Any]:
         time = after(from_calendar(*to_the_minute), seconds).flat[0]
     except InputError:
         time = None
-    place = (_get_first(values, name) for name in ("latitude", "longitude"))
-    return event_attributes(time, next(place), next(place), _describe_rejection(values))
+    latitude, longitude, receiver, flags = (
+        _get_first(values, key)
+        for key in ("latitude", "longitude", "satelliteIdentifier", "radioOccultationDataQualityFlags")
+    )
+    attributes = header.event_attributes(time, latitude, longitude, _describe_rejection(values)) | {
+        "azimuth_deg": _get_first(values, "bearingOrAzimuth"),
+        "radius_of_curvature_m": _get_first(values, "earthLocalRadiusOfCurvature"),
+        "geoid_undulation_m": _get_first(values, "geoidUndulation"),
+        "wmo_satellite_id": None if np.isnan(receiver) else int(receiver),
+        "transmitter": _name_transmitter(values),
+        "setting": None if np.isnan(flags) else int(not int(flags) & codes.to_flags(codes.RISING_BIT)),
+    }
+    return header.add_reasons(attributes, header.check_centre(attributes, _read_positions(values)[2]))
 
 
 def _describe_rejection(values: Values) -> str | None:
     flags = int(np.nan_to_num(_get_first(values, "radioOccultationDataQualityFlags")))
-    if non_nominal := [name for flag, name in codes.REJECTING_FLAGS.items() if flags & flag]:
+    if non_nominal := [name for bit, name in codes.NON_NOMINAL_BITS.items() if flags & codes.to_flags(bit)]:
         return f"non-nominal {', '.join(non_nominal)} (flags = {flags})"
     return "its confidence is 0%" if _get_first(values, "percentConfidence") == 0 else None

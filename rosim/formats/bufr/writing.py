@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rosim.earth.ellipsoid import to_cartesian, vertical
 from rosim.earth.geoid import geoid_undulation
-from rosim.formats.bending import extract_bending
+from rosim.earth.limb import grazing_point
+from rosim.formats import header
+from rosim.formats.bending import POSITIONS, extract_bending
 from rosim.formats.bufr import codes
 from rosim.formats.bufr.library import list_elements, start_message, using_eccodes
-from rosim.formats.carriers import guess_system_letter
+from rosim.formats.carriers import identify_transmitter
+from rosim.formats.confidence import BENDING_CONFIDENCE
 from rosim.formats.export import CALENDAR_FIELDS
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 
 SPACING_M = 200.0
 _ANGLES_TOP_M = 80e3
+_HIGHEST_SATELLITE_ID = 1022  # It has 10 bits, and all of them set means missing.
 _REFRACTIVITY_TOP_M = 60e3  # BUFR resolves 0.001 N-units, which is already over 1% there.
 
 _SECTION_1 = {
@@ -28,11 +31,6 @@ _SECTION_1 = {
     "dataSubCategory": 14,
 }
 _LIMB_SOUNDING, _START_OF_PHENOMENON, _ROOT_MEAN_SQUARE = 2, 17, 13
-_CENTRE_KEYS = (
-    "DistanceFromEarthCentreInDirectionOf0DegreesLongitude",
-    "DistanceFromEarthCentreInDirection90DegreesEast",
-    "DistanceFromEarthCentreInDirectionOfNorthPole",
-)
 
 
 def encode_profile(profile: xr.Dataset) -> bytes:
@@ -48,20 +46,23 @@ def encode_profile(profile: xr.Dataset) -> bytes:
         **rays.attrs,
     }
     moment = datetime.fromisoformat(rays.attrs["time"])
-    header = _list_header(event, moment, rays)
-    angles, rows = _list_angles(_thin_rays(rays), _find_lowest_trusted_impact(profile))
-    refractivity = _list_refractivity(profile, event["geoid_undulation_m"])
+    if profile.attrs.get("rosim_format") == "bending":  # A producer's error may be no root mean square.
+        rays = rays.drop_vars("bending_angle_uncertainty", errors="ignore")
+    whole, rays = _list_header(event, moment, rays), _thin_rays(rays)
+    angles, rows = _list_angles(rays)
+    refractivity = _list_refractivity(profile, event, rays["impact_parameter"].values)
+    angles["percentConfidence"] = refractivity["percentConfidence"] = np.round(100 * _get_confidence(rays))
 
     # ecCodes takes all the values of a key at once, in the order of the message.
     no_surface: dict[str, Any] = {"percentConfidence": np.nan, "firstOrderStatistics": [np.nan] * 2}
-    parts = (header, angles, refractivity, no_surface)
+    parts = (whole, angles, refractivity, no_surface)
     levels = (len(angles["latitude"]), len(refractivity["height"]), 0)
     with using_eccodes() as (eccodes, handles):
         handle = start_message(eccodes, handles, levels, rows)
         typical_time = {f"typical{name.title()}": getattr(moment, name) for name in CALENDAR_FIELDS}
         for key, value in (_SECTION_1 | typical_time).items():
             eccodes.codes_set(handle, key, value)
-        for key in header | angles | refractivity:
+        for key in whole | angles | refractivity:
             values = np.concatenate([np.ravel(part[key]) for part in parts if key in part]).astype(float)
             if values.size:
                 values = np.where(_fits(key, values), values, eccodes.CODES_MISSING_DOUBLE)
@@ -81,68 +82,69 @@ def _is_setting(profile: xr.Dataset) -> bool:
 
 
 def _list_header(event: Mapping[str, Any], moment: datetime, rays: xr.Dataset) -> dict[str, Any]:
-    """List the values of the event as a whole. A profile has no satellite positions, so those are missing."""
+    """List the values of the event as a whole."""
     latitude, longitude, radius = (
         event.get(name, np.nan) for name in ("latitude_deg", "longitude_deg", "radius_of_curvature_m")
     )
-    centre = np.full(3, np.nan)
+    positions = np.full((3, 3), np.nan)  # Of the receiver, the transmitter and the centre of curvature.
     if np.isfinite(latitude + longitude):
-        place = np.radians([latitude, longitude])
-        centre = to_cartesian(*place) - radius * vertical(*place)
-    transmitter = str(event.get("transmitter", ""))
-    letter = transmitter[:1]
-    if not letter and "carrier_frequency" in rays:
-        letter = guess_system_letter(rays["carrier_frequency"].values)
+        positions[2] = header.find_centre_of_curvature(np.radians(latitude), np.radians(longitude), radius)
+    if POSITIONS[0] in rays:
+        receiver, transmitter = (rays[name].values for name in POSITIONS)
+        # Positions that a file labelled as Earth-fixed, but that are inertial, would mislead a reader.
+        if not header.check_tangent_points(
+            event, *np.degrees(grazing_point(receiver[None], transmitter[None])[:2])
+        ):
+            positions[:2] = receiver, transmitter
+    frequency = rays["carrier_frequency"].values if "carrier_frequency" in rays else np.empty(0)
+    letter, number = identify_transmitter(event, frequency, positions[1])
+    satellite_id = header.to_number(event.get("wmo_satellite_id"))
+    if "wmo_satellite_id" in event and satellite_id not in range(_HIGHEST_SATELLITE_ID + 1):
+        raise InputError(f"wmo_satellite_id: it must be a whole number up to {_HIGHEST_SATELLITE_ID}")
     is_good = event["quality"] == "good"
-    flags = codes.OFFLINE_FLAG | (0 if is_good else codes.NON_NOMINAL_FLAG)
+    flags = codes.to_flags(codes.OFFLINE_BIT, *(() if is_good else codes.WRITTEN_REJECTING_BITS))
     return {
-        "satelliteIdentifier": event.get("wmo_satellite_id", np.nan),
+        "satelliteIdentifier": satellite_id,
         "productTypeForRetrievedAtmosphericGases": _LIMB_SOUNDING,
         "timeSignificance": _START_OF_PHENOMENON,
         **{name: getattr(moment, name) for name in CALENDAR_FIELDS},
-        "radioOccultationDataQualityFlags": flags | (0 if event["setting"] else codes.RISING_FLAG),
+        "radioOccultationDataQualityFlags": flags
+        | (0 if event["setting"] else codes.to_flags(codes.RISING_BIT)),
         "percentConfidence": 100 * is_good,
         "satelliteClassification": {name: code for code, name in codes.SYSTEM_LETTERS.items()}.get(
             letter, np.nan
         ),
-        "platformTransmitterIdNumber": int(transmitter[1:]) if transmitter[1:].isdecimal() else np.nan,
+        "platformTransmitterIdNumber": np.nan if number is None else number,
         "timeIncrement": 0,
         "latitude": latitude,
         "longitude": longitude,
-        # These keys serve for the receiver, the transmitter and the centre of curvature.
-        **{key: [np.nan, np.nan, metres] for key, metres in zip(_CENTRE_KEYS, centre, strict=True)},
+        **dict(zip(codes.POSITION_KEYS, positions.T, strict=True)),
         "earthLocalRadiusOfCurvature": radius,
         "bearingOrAzimuth": event.get("azimuth_deg", np.nan),
         "geoidUndulation": event["geoid_undulation_m"],
     }
 
 
+def _get_confidence(rays: xr.Dataset) -> Array:
+    """Return each ray's confidence: 0 in a flagged profile, and otherwise 1 unless it has a lower one."""
+    stated = rays[BENDING_CONFIDENCE].values if BENDING_CONFIDENCE in rays else np.ones(rays.sizes["impact"])
+    return np.asarray(np.nan_to_num(stated, nan=1.0) * (rays.attrs["quality"] == "good"))
+
+
 def _thin_rays(rays: xr.Dataset) -> xr.Dataset:
-    """Keep the first ray in each layer of SPACING_M. Nothing is interpolated or smoothed."""
+    """Keep the first ray in each layer of SPACING_M. Nothing is interpolated or smoothed.
+
+    A layer that has rays with and without confidence keeps one of each, so that no limit is moved or lost.
+    """
     impact_height = rays["impact_parameter"].values - rays.attrs.get("radius_of_curvature_m", np.nan)
     layer = np.floor(np.round(impact_height, 1) / SPACING_M)
-    kept = np.unique(layer, return_index=True)[1]
-    return rays.isel(impact=kept[impact_height[kept] < _ANGLES_TOP_M + 1])
+    kept = np.sort(np.unique(2 * layer + (_get_confidence(rays) > 0), return_index=True)[1])
+    rays = rays.isel(impact=kept[impact_height[kept] < _ANGLES_TOP_M + 1])
+    # JEDI's converter looks for a level before it looks at the flags, so there is at least an empty one.
+    return rays if rays.sizes["impact"] else rays.pad(impact=(0, 1), keep_attrs=True)
 
 
-def _find_lowest_trusted_height(profile: xr.Dataset) -> float:
-    """Return the height below which the confidence is 0: all of a flagged profile, or multipath and ducts."""
-    if profile.attrs.get("quality", "good") != "good":
-        return np.inf
-    return 1e3 * float(profile.attrs.get("trusted_above_km", -np.inf))
-
-
-def _find_lowest_trusted_impact(profile: xr.Dataset) -> float:
-    lowest = _find_lowest_trusted_height(profile)
-    if not np.isfinite(lowest):
-        return lowest
-    if lowest <= profile["height"].values[0] + 1:
-        return -np.inf
-    refractivity = np.interp(lowest, profile["height"].values, profile["refractivity"].values)
-    return float((profile.attrs["radius_of_curvature_m"] + lowest) * (1 + 1e-6 * refractivity))
-
-
-def _list_angles(rays: xr.Dataset, lowest_trusted_impact: float) -> tuple[dict[str, Array], int]:
+def _list_angles(rays: xr.Dataset) -> tuple[dict[str, Array], int]:
     """List the values of the levels of bending angles, and return the number of rows in each."""
     impact = rays["impact_parameter"].values
 
@@ -163,26 +165,28 @@ def _list_angles(rays: xr.Dataset, lowest_trusted_impact: float) -> tuple[dict[s
         "impactParameter": np.repeat(impact, len(frequency)),
         "bendingAngle": np.stack([angle.T, error.T], axis=-1),
         "firstOrderStatistics": np.tile([_ROOT_MEAN_SQUARE, np.nan], angle.size),
-        "percentConfidence": 100 * (impact >= lowest_trusted_impact),
     }, len(frequency)
 
 
-def _list_refractivity(profile: xr.Dataset, undulation_m: float) -> dict[str, Array]:
-    """List the values of the levels of refractivity. BUFR's heights are whole metres above the geoid."""
-    altitude, refractivity, error = np.empty((3, 0))
+def _list_refractivity(profile: xr.Dataset, event: Mapping[str, Any], impact: Array) -> dict[str, Array]:
+    """List the refractivity at the tangent point of each ray, since readers pair the two by their index.
+
+    BUFR's heights are whole metres above the geoid.
+    """
+    altitude, refractivity, error = np.full((3, len(impact)), np.nan)
     if "refractivity" in profile and (known := profile["refractivity"].values > 0).any():
-        stated = profile["height"].values[known] - undulation_m
-        altitude = np.arange(-1000, _REFRACTIVITY_TOP_M + 1, SPACING_M)
-        altitude = altitude[(altitude >= stated[0]) & (altitude <= stated[-1])]
-        refractivity = np.exp(np.interp(altitude, stated, np.log(profile["refractivity"].values[known])))
-        error = np.full(len(altitude), np.nan)
+        height, stated = profile["height"].values, np.where(known, profile["refractivity"].values, np.nan)
+        at_levels = (event.get("radius_of_curvature_m", np.nan) + height[known]) * (1 + 1e-6 * stated[known])
+        tangent_height = np.interp(impact, np.maximum.accumulate(at_levels), height[known], np.nan, np.nan)
+        altitude = np.round(tangent_height - event["geoid_undulation_m"])
+        wanted = np.where(altitude <= _REFRACTIVITY_TOP_M, altitude + event["geoid_undulation_m"], np.nan)
+        refractivity = np.exp(np.interp(wanted, height, np.log(stated)))
         if "refractivity_uncertainty" in profile:
-            error = np.interp(altitude, stated, profile["refractivity_uncertainty"].values[known])
+            error = np.interp(wanted, height, profile["refractivity_uncertainty"].values)
     return {
         "height": altitude,
         "atmosphericRefractivity": np.column_stack([refractivity, error]),
         "firstOrderStatistics": np.tile([_ROOT_MEAN_SQUARE, np.nan], len(altitude)),
-        "percentConfidence": 100 * (altitude + undulation_m >= _find_lowest_trusted_height(profile)),
     }
 
 

@@ -5,10 +5,12 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import retrieval
 import rosim
 from rosim import InputError, RosimWarning, read_occultation, read_occultations, read_profile, write_profile
 from rosim.earth.constants import CARRIERS_HZ
@@ -16,6 +18,7 @@ from rosim.earth.ellipsoid import to_cartesian
 from rosim.formats.bufr import decoding
 from rosim.formats.bufr.messages import iterate_messages
 from rosim.formats.events import count_events
+from tests.helpers import simulated
 
 eccodes = pytest.importorskip("eccodes")
 
@@ -280,15 +283,16 @@ def test_eccodes_decodes_a_written_profile(tmp_path):
     assert_array_equal(frequency.reshape(-1, 3), [[1.6e9, 1.2e9, 0]] * (len(frequency) // 3))
     levels = np.searchsorted(profile.impact_parameter, impact[::3] - 0.06)
     assert_allclose(impact[::3], profile.impact_parameter[levels], rtol=0, atol=0.051)
-    assert_allclose(np.diff(impact[3::3]), 200, atol=0.11)
+    # Beside the rays at every 200 m, there is the first that is trusted.
+    first_trusted = np.flatnonzero(confidence[1:])[0]
+    assert_allclose(np.diff(np.delete(impact[::3], first_trusted)[1:]), 200, atol=0.11)
     expected = np.vstack([profile.carrier_bending_angle, profile.bending_angle])[:, levels]
     assert_allclose(angle[::2].reshape(-1, 3).T, expected, rtol=0, atol=0.51e-8)
     assert np.isnan(angle[5])
     assert_allclose(angle[11::6], profile.bending_angle_uncertainty[levels[1:]], rtol=0, atol=0.51e-8)
-    assert_allclose(
-        refractivity[::2], profile.refractivity.interp(height=altitude - 36), rtol=2e-5, atol=5.1e-4
-    )
-    assert_array_equal(confidence[1 + len(levels) : -1], 100 * (altitude - 36 >= 3000))
+    expected = profile.refractivity.interp(height=altitude - 36).where(altitude <= 60e3)
+    assert_allclose(refractivity[::2], expected, rtol=2e-5, atol=5.1e-4)
+    assert_array_equal(confidence[1:-1], 100 * np.tile(altitude - 36 >= 3000, 2))
 
 
 @pytest.mark.parametrize(
@@ -311,7 +315,7 @@ def test_a_flagged_profile_is_written_as_rejected(tmp_path):
         flags, confidence = decode(
             (tmp_path / "profile.bufr").read_bytes(), "radioOccultationDataQualityFlags", "percentConfidence"
         )
-        assert int(flags[0]) & 32768
+        assert f"{int(flags[0]):016b}"[:6] == "110011"  # JEDI tests the bits 1 and 5, and GSI 5 or 6.
         assert np.nanmax(confidence) == 0
         assert read_occultation(tmp_path / "profile.bufr").quality.startswith("rejected by the producer")
 
@@ -321,3 +325,103 @@ def test_phase_cannot_be_written_as_bufr(tmp_path):
         rosim.formats.write_occultation(
             read_occultation(STORED / "event.nc"), tmp_path / "event.bufr", "bufr"
         )
+
+
+POSITION_KEYS = [
+    f"DistanceFromEarthCentreInDirection{axis}"
+    for axis in ("Of0DegreesLongitude", "90DegreesEast", "OfNorthPole")
+]
+
+
+def encode(profile, folder):
+    write_profile(profile, folder / "profile.bufr")
+    return (folder / "profile.bufr").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def occultation():
+    return simulated(event__wmo_satellite_id=750).occultation
+
+
+def test_each_ray_has_the_refractivity_of_its_tangent_point(occultation, cosmic2, tmp_path):
+    """JEDI, GSI and DART pair the two by their index."""
+    for profile in (retrieval.retrieve(occultation), read_profile(cosmic2)):
+        keys = ("impactParameter", "height", "atmosphericRefractivity", "earthLocalRadiusOfCurvature")
+        content = encode(profile, tmp_path)
+        impact, altitude, refractivity, radius, undulation = decode(content, *keys, "geoidUndulation")
+        counts, rows = decode(
+            content, "extendedDelayedDescriptorReplicationFactor", "delayedDescriptorReplicationFactor"
+        )
+        assert counts[0] == counts[1] <= 500  # GSI has room for 500.
+        assert set(rows) in ({1}, {3})
+        error = (1 + 1e-6 * refractivity[::2]) * (radius + undulation + altitude) - impact[:: int(rows[0])]
+        assert np.isfinite(error).sum() > 200
+        assert np.nanmax(np.abs(error)) < 1.5
+
+
+def test_an_event_without_a_profile_is_written_with_one_empty_level(occultation, tmp_path):
+    profile = retrieval.retrieve(occultation.assign(snr=occultation.snr * 0 + 1e-3))
+    assert profile.dry_temperature.isnull().all()
+    keys = ("extendedDelayedDescriptorReplicationFactor", "bendingAngle", "satelliteIdentifier", "hour")
+    counts, angles, identifier, hour = decode(encode(profile, tmp_path), *keys)
+    assert (counts.tolist(), np.isnan(angles).all(), identifier[0]) == ([1, 1, 0], True, 750)
+    assert hour[0] in (11, 12)
+    assert read_occultation(tmp_path / "profile.bufr").quality.startswith("rejected by the producer")
+
+
+def test_the_satellites_are_named_and_placed(occultation, cosmic2, tmp_path):
+    identifier, *axes = decode(
+        encode(retrieval.retrieve(occultation), tmp_path), "satelliteIdentifier", *POSITION_KEYS
+    )
+    at_event = occultation.sel(time="2010-03-21T12:00:00.000")
+    assert identifier[0] == 750
+    expected = [at_event.receiver_position.values.ravel(), at_event.transmitter_position.values.ravel()]
+    assert_allclose(np.transpose(axes)[:2], expected, rtol=0, atol=2)
+
+    profile = retrieval.retrieve(read_occultation(cosmic2), wmo_satellite_id=751)
+    identifier, *axes = decode(encode(profile, tmp_path), "satelliteIdentifier", *POSITION_KEYS)
+    assert identifier[0] == 751
+    original = decode(next(iterate_messages(cosmic2)).content, *POSITION_KEYS)
+    assert_array_equal(np.transpose(axes)[:2], np.transpose(original)[:2])
+    # Positions in other axes are not passed on.
+    for name in ("receiver_position", "transmitter_position"):
+        profile[name] = profile[name] * [-1, -1, 1]
+    assert np.isnan(np.transpose(decode(encode(profile, tmp_path), *POSITION_KEYS))[:2]).all()
+    with pytest.raises(InputError, match="wmo_satellite_id: it must be a whole number up to 1022"):
+        encode(profile.assign_attrs(wmo_satellite_id=1023), tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:the orbit does not show")
+@pytest.mark.parametrize(
+    ("event", "letter", "code"),
+    [
+        ({"carriers": ["L1", "L5"]}, "G", 401),
+        ({"carriers": ["B1C", "B2a"]}, "C", 404),
+        ({"system": "beidou", "carriers": ["B1C", "B2a"]}, "C", 404),
+        ({"system": "galileo"}, "E", 403),
+        ({"system": "glonass", "glonass_channel": -7}, "R", 402),
+    ],
+)
+def test_every_format_names_the_right_system(tmp_path, event, letter, code):
+    simulation = simulated(event__sampling_hz=5, **{f"event__{key}": value for key, value in event.items()})
+    # Without the label, as in a file of an earlier release, the transmitter's orbit tells.
+    is_on_its_orbit = "system" in event or letter == "G"
+    for occultation in [simulation.occultation, simulation.occultation.drop_attrs(deep=False)][
+        : 1 + is_on_its_orbit
+    ]:
+        assert decode(encode(retrieval.retrieve(occultation), tmp_path), "satelliteClassification")[0] == code
+        for format, attribute in {"cdaac": "conId", "aws": "occGnss", "ropp": None}.items():
+            rosim.formats.write_occultation(occultation, tmp_path / "event.nc", format)
+            with netCDF4.Dataset(tmp_path / "event.nc") as file:
+                assert (file.getncattr(attribute) if attribute else file["gns_id"][0, :1].tobytes().decode())[
+                    0
+                ] == letter
+            back = read_occultation(tmp_path / "event.nc")
+            assert (back.transmitter[0], "quality" in back.attrs) == (letter, False)
+
+
+def test_ucar_s_error_is_not_called_a_standard_deviation(cosmic2, tmp_path):
+    event = read_occultation(cosmic2)
+    assert "local spectral width" in event.bending_angle_uncertainty.long_name
+    assert "sigma" not in event.bending_angle_uncertainty.long_name
+    assert np.isnan(decode(encode(event, tmp_path), "bendingAngle")[0][1::2]).all()

@@ -114,3 +114,34 @@ def test_a_profile_is_written_as_xarray_would_write_it(original, tmp_path):
         xr.load_dataset(tmp_path / name, decode_cf=False) for name in ("direct.nc", "xarray.nc")
     )
     assert direct.identical(expected)
+
+
+def test_a_wetprf_has_a_physical_temperature_and_no_dry_one(shared, tmp_path):
+    path = copy_sample(shared, "profiles/wetPrf*", tmp_path)
+    write_profile(read_profile(path), tmp_path / "profile.csv")
+    for profile in (read_profile(path), read_profile(tmp_path / "profile.csv")):
+        assert profile.dry_temperature.isnull().all()
+        assert "dry_pressure" not in profile
+        low = profile.sel(height=slice(1.9e3, 5e3))
+        assert low.temperature[0] == pytest.approx(273, abs=1)
+        # Smith and Weintraub's formula comes near the measured refractivity. The vapour adds up to 10%.
+        vapour = low.pressure * low.specific_humidity / (0.622 + 0.378 * low.specific_humidity)
+        expected = 0.776 * low.pressure / low.temperature + 3730 * vapour / low.temperature**2
+        assert_allclose(low.refractivity, expected, rtol=1e-2)
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        assert read_profile(path).refractivity[100] == file["Ref_obs"][100] != file["Ref"][100]
+
+
+@pytest.mark.parametrize(
+    "renamed",
+    [{"Ref_obs": "x"}, {"Ref_obs": "Bend_ang"}, {"Ref_obs": "x", "Vp": "y"}, {"Ref_obs": "x", "Ref": "ref"}],
+)
+def test_an_unknown_cdaac_product_is_refused(shared, tmp_path, renamed):
+    with netCDF4.Dataset(path := copy_sample(shared, "profiles/wetPrf*", tmp_path), "a") as file:
+        for old, new in renamed.items():
+            file.renameVariable(old, new)
+    with pytest.raises(InputError, match="neither atmPrf nor wetPrf"):
+        read_profile(path)
+    with pytest.raises(InputError, match="no phase or bending angles"):
+        read_occultation(path)
