@@ -58,7 +58,7 @@ class MeanElements(Settings):
             return table
         record = {str(key).lower(): value for key, value in table.items() if value not in (None, "")}
         for key, allowed in _REQUIRED_KIND.items():
-            if re.sub(r"\.0*$", "", str(record.get(key, allowed[0])).upper()) not in allowed:
+            if re.sub(r"\.0*$", "", str(record.get(key, allowed[0])).strip().upper()) not in allowed:
                 raise ValueError(f"{key.upper()} is {record[key]}, but SGP4 needs {allowed[0]}")
         return {key: value for key, value in record.items() if key in cls.model_fields}
 
@@ -92,9 +92,9 @@ def holds_omm(text: str) -> bool:
 
 def iterate_satellites(text: str) -> Iterator[tuple[str, str, MeanElements]]:
     """Yield the catalogue number, the name and the elements of each satellite."""
-    if (start := text.lstrip()[:1]) == "<":
+    if text.lstrip().startswith("<"):
         records = _parse_xml(text)
-    elif start in "[{":
+    elif re.search(r'(?i)"mean_\w+"\s*:', text):
         records = _parse_json(text)
     else:
         records = _parse_pairs(text) if re.search(r"(?im)^\s*mean_anomaly\s*=", text) else _parse_csv(text)

@@ -59,7 +59,7 @@ def read_profile(path: Path) -> xr.Dataset:
     further = {
         name: Quantity(name.replace("_", " "), variable_attributes(name)["units"], needs_unit=False)
         for name in _FURTHER_COLUMNS
-        if re.search(rf"(?m)^[^#\n]*\b{_name_column(name)}\b", text)
+        if re.search(rf"(?mi)^[^#\n]*\b{_name_column(name).replace('_', '[_ ]')}\b", text)
     }
     columns = read_table(text, _COLUMNS | further).columns
     if "height" not in columns and "altitude" in columns:
