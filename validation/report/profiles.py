@@ -1,6 +1,6 @@
 """Figures of single profiles. Each function draws on the axes that it is given, with height upward."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,30 +12,40 @@ from retrieval import combine
 from rosim.earth.constants import SPEED_OF_LIGHT
 from rosim.support.arrays import Array
 from validation.engine.comparison import interpolate_to_heights
+from validation.report.axes import fit_to_bulk
 from validation.report.style import COLOURS, GREY, escape_label
 
 HEIGHT = "Height (km)"
 IMPACT_HEIGHT = "Impact height (km)"
+_NEGLIGIBLE_DIFFERENCE = 0.01  # In K or in %. A choice of appearance.
+_PLAUSIBLE_K = (120, 360)  # No temperature of the atmosphere below 100 km lies outside.
 _IONOSPHERE_SMOOTHING_LEVELS = 61  # The ionospheric Doppler shift depends on the noisy second carrier.
 
 
 def plot_temperatures(
     axes: Axes, profiles: Mapping[str, xr.Dataset], truth: xr.Dataset | None = None, top_km: float = 60
-) -> None:
-    """Plot the dry temperature of named profiles, over the truth if it is given."""
+) -> str:
+    """Plot the dry temperature of named profiles, over the truth if it is given.
 
-    def draw(data: xr.Dataset, **style: Any) -> None:
+    Returns a sentence for the caption if a profile leaves the axis, and else "".
+    """
+
+    def draw(data: xr.Dataset, **style: Any) -> Array:
         shown = data["height"].values <= top_km * 1e3
         axes.plot(data["dry_temperature"].values[shown], data["height"].values[shown] / 1e3, **style)
+        return data["dry_temperature"].values[shown]
 
     if truth is not None:
         draw(truth, color=GREY, linestyle="-", linewidth=3.5, alpha=0.45, label="truth")
-    for name, profile in profiles.items():
-        draw(profile, label=escape_label(name), linewidth=1.1)
-    left, right = axes.get_xlim()
-    axes.set(xlabel="Dry temperature (K)", xlim=(max(left, 120), min(right, 360)))
-    axes.set(ylabel=HEIGHT, ylim=(0, top_km))
+    curves = [draw(profile, label=escape_label(name), linewidth=1.1) for name, profile in profiles.items()]
+    (left, right), (coldest, warmest) = axes.get_xlim(), _PLAUSIBLE_K
+    if outside := sum(bool(np.any((each < coldest) | (each > warmest))) for each in curves):
+        left, right = coldest, warmest
+    axes.set(xlabel="Dry temperature (K)", xlim=(left, right), ylabel=HEIGHT, ylim=(0, top_km))
     axes.legend()
+    return f" Temperatures outside {coldest}–{warmest} K are cut off in {outside} of the profiles." * bool(
+        outside
+    )
 
 
 def plot_differences(
@@ -44,15 +54,29 @@ def plot_differences(
     reference: xr.Dataset,
     reference_name: str,
     top_km: float = 60,
-) -> None:
-    """Plot the dry temperature of named profiles minus that of the reference."""
-    height = np.arange(0, top_km * 1e3 + 1, 50.0)
+) -> str:
+    """Plot the dry temperature of named profiles minus that of the reference.
+
+    Returns a sentence for the caption if a curve leaves the axis, and else "".
+    """
+    height, curves = np.arange(0, top_km * 1e3 + 1, 50.0), []
     reference_temperature = interpolate_to_heights(reference, "dry_temperature", height)
     for name, profile in profiles.items():
         difference = interpolate_to_heights(profile, "dry_temperature", height) - reference_temperature
         axes.plot(difference, height / 1e3, label=escape_label(name), linewidth=1.1)
+        curves += [] if profile is reference else [difference]
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set(xlabel=f"Difference from {escape_label(reference_name)} (K)", ylabel=HEIGHT, ylim=(0, top_km))
+    return fit_to_differences(axes, curves, "K", "temperature difference")
+
+
+def fit_to_differences(axes: Axes, curves: Sequence[Array], unit: str, noun: str) -> str:
+    """Do as `fit_to_bulk`, but do not magnify rounding errors until they look like differences."""
+    note = fit_to_bulk(axes, curves, unit, noun)
+    if max(map(abs, axes.get_xlim())) >= _NEGLIGIBLE_DIFFERENCE:
+        return note
+    axes.set_xlim(-_NEGLIGIBLE_DIFFERENCE, _NEGLIGIBLE_DIFFERENCE)
+    return note if any(np.any(np.abs(each) > _NEGLIGIBLE_DIFFERENCE) for each in curves) else ""
 
 
 def plot_bending(axes: Axes, profile: xr.Dataset) -> None:
@@ -83,7 +107,7 @@ def plot_doppler(axes: Axes, profile: xr.Dataset) -> None:
     """Plot the first carrier's Doppler shift and its two parts, as in Fig. 2 of Hocke (1997)."""
     impact_height, neutral, ionospheric = split_doppler(profile)
     height_km = impact_height / 1e3
-    axes.plot(np.abs(neutral), height_km, color=COLOURS[0], linewidth=1, label="neutral atmosphere")
+    axes.plot(np.abs(neutral), height_km, color=COLOURS[0], linewidth=1, label="neutral part, and noise")
     axes.plot(np.abs(ionospheric), height_km, ":", color=COLOURS[1], label="ionosphere")
     axes.plot(np.abs(neutral + ionospheric), height_km, "--", color="black", linewidth=1, label="total")
     axes.set(xscale="log", xlim=(1e-3, 5e2), xlabel="Absolute Doppler shift (Hz)")

@@ -51,6 +51,10 @@ def test_demo_reports_what_its_files_show(rosim_command):
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["rms_error_k"][2]["default"] == pytest.approx(rms(error))
     assert rms(error) < 2
+    top_km = int(summary["findings"][0].partition("from 5 to ")[2].split()[0])
+    below = difference(rosim.read_profile("out/profile.nc"), rosim.read_truth("out/event.nc"), 5, top_km)
+    assert abs(below).max() < 1.02  # The report looks at every 100 m.
+    assert len(summary["findings"]) <= 5
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from validation.experiments.compare.report import TABLE_CAPTION, TABLE_HEADINGS
+from validation.experiments.compare.report import TABLE_CAPTION, format_layer_table
 from validation.report.formatting import format_count
 from validation.report.notebook import axes_or_new, render_html
 from validation.report.profiles import plot_differences
@@ -26,7 +26,8 @@ class ProfileComparison:
         `dry_temperature` in K, and `refractivity` as a fraction of the reference.
     table : pandas.DataFrame
         One row for each other profile and layer, with the columns `profile`, `from_km`, `to_km`, `mean_k`,
-        `rms_k` and `refractivity_rms_percent`.
+        `rms_k`, `refractivity_rms_percent` and `median_absolute_k`. They hold for the part of the layer that
+        both profiles cover, which the column `heights` names.
     findings : list of str
         The main results as sentences. Warnings come first.
     summary : dict
@@ -62,6 +63,7 @@ class ProfileComparison:
         reference = next(iter(self.profiles.values()))
         with axes_or_new(axes) as axes:
             plot_differences(axes, self.profiles, reference, "the reference")
+            axes.autoscale(axis="x")  # There is no caption that could count what lies outside.
             axes.legend()
         return axes
 
@@ -71,6 +73,6 @@ class ProfileComparison:
         return f"<ProfileComparison: {others} against {self.summary['reference']!r}{warning}>"
 
     def _repr_html_(self) -> str:
-        table = self.table.rename(columns=TABLE_HEADINGS)
+        table = format_layer_table(self.table)
         members = ("plot()", "profiles", "differences", "table", "summary")
         return render_html(self.summary["title"], self.findings, table, TABLE_CAPTION, members)

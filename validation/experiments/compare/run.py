@@ -13,13 +13,24 @@ from rosim.support.errors import InputError
 from validation.engine.comparison import interpolate_to_heights
 from validation.engine.folder import open_output
 from validation.engine.retrievers import RetrievalError
-from validation.experiments.compare.report import TABLE_HEADINGS, build_report
+from validation.experiments.compare.report import build_report
 from validation.experiments.compare.results import ProfileComparison
 from validation.experiments.compare.settings import ProfileSources, load_profile, name_sources
-from validation.metrics.statistics import mean_by_layer
+from validation.metrics.statistics import mean, rms
+from validation.report.phrases import describe_heights
 
 _LAYER_EDGES_M = np.array([0, 5, 10, 20, 30, 40, 50, 60]) * 1e3
 _HEIGHT_M = np.arange(0.0, 60e3, 100.0)
+_COLUMNS = (
+    "profile",
+    "from_km",
+    "to_km",
+    "mean_k",
+    "rms_k",
+    "refractivity_rms_percent",
+    "median_absolute_k",
+    "heights",
+)
 
 
 def compare_profiles(
@@ -56,8 +67,8 @@ def compare_profiles(
     >>> import validation, xarray as xr
     >>> cold = xr.Dataset({"dry_temperature": ("height", [220.0, 230.0])}, {"height": [10e3, 30e3]})
     >>> comparison = validation.compare_profiles({"cold": cold, "warm": cold + 1})
-    >>> comparison.findings[0]
-    'warm differs from cold by 1.00 K rms at 10–30 km, and by +1.00 K in the mean.'
+    >>> comparison.findings[1]
+    'warm differs from cold by 1.0 K rms at 10–30 km (mean +1.0 K, median size 1.0 K).'
     """
     sources = name_sources(profiles)
     loaded = {name: load_profile(name, source, event) for name, source in sources.items()}
@@ -99,17 +110,17 @@ def _stack(profiles: Mapping[str, xr.Dataset], variable: str) -> Array:
 
 
 def _tabulate_layers(differences: xr.Dataset) -> pd.DataFrame:
-    """Tabulate the mean and rms differences in each layer that has any."""
+    """Tabulate the differences in each layer that has any, over the heights that have all its quantities."""
     rows = []
     for name in differences["profile"].values:
-        temperature = differences["dry_temperature"].sel(profile=name).values
-        refractivity = differences["refractivity"].sel(profile=name).values
-        mean_k = mean_by_layer(_HEIGHT_M, temperature, _LAYER_EDGES_M)
-        rms_k = np.sqrt(mean_by_layer(_HEIGHT_M, temperature**2, _LAYER_EDGES_M))
-        rms_percent = 100 * np.sqrt(mean_by_layer(_HEIGHT_M, refractivity**2, _LAYER_EDGES_M))
-        rows += [
-            (str(name), bottom_km, top_km, mean_k[layer], rms_k[layer], rms_percent[layer])
-            for layer, (bottom_km, top_km) in enumerate(pairwise(_LAYER_EDGES_M / 1e3))
-            if np.isfinite(mean_k[layer]) or np.isfinite(rms_percent[layer])
-        ]
-    return pd.DataFrame(rows, columns=list(TABLE_HEADINGS))
+        both = differences[["dry_temperature", "refractivity"]].sel(profile=name).to_dataarray().values
+        for bottom, top in pairwise(_LAYER_EDGES_M):
+            inside, with_top = (bottom <= _HEIGHT_M) & (top > _HEIGHT_M), top == _HEIGHT_M
+            given = [np.isfinite(values) for values in both if np.isfinite(values[inside]).any()]
+            if not given or not (is_covered := np.all(given, axis=0))[inside].any():
+                continue
+            temperature, refractivity = both[:, inside & is_covered]
+            sizes = mean(temperature), rms(temperature), 100 * rms(refractivity), np.median(abs(temperature))
+            heights = describe_heights(_HEIGHT_M, (inside | with_top) & is_covered)
+            rows.append((str(name), bottom / 1e3, top / 1e3, *map(float, sizes), heights))
+    return pd.DataFrame(rows, columns=_COLUMNS)
