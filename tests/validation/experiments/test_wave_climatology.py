@@ -1,6 +1,7 @@
 """`rosim waves` and `assess_waves` on many occultations."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -84,8 +85,8 @@ def test_a_bad_file_costs_only_itself_and_few_profiles_get_no_maps(rosim_command
         data.corrected_potential_energy[:6], climatology.data.corrected_potential_energy, atol=1e-3
     )
     page = Path("out/report.html").read_text()
-    assert "There is no map" in page
-    assert "There is no section" in page
+    assert re.findall("<h2>(.*)</h2>", page)[:2] == ["The mean of all profiles", "Vertical spectrum"]
+    assert len(json.loads(Path("out/summary.json").read_text())["findings"]) <= 5
 
 
 def test_an_interrupted_run_resumes_and_sees_what_has_changed(folder, monkeypatch):
@@ -118,6 +119,32 @@ def test_a_ruined_profile_is_left_out_and_keeps_its_values(event, recordings, cl
     assert found.summary["layers"][-1] == climatology.summary["layers"][-1]
 
 
+def test_one_profile_that_decides_a_mean_is_named(recordings, climatology):
+    def add_wave(amplitude_k):
+        wave = {
+            "amplitude_k": amplitude_k,
+            "vertical_wavelength_km": 8,
+            "height_km": 30,
+            "vertical_envelope_km": 30,
+        }
+        return validation.assess_waves([*recordings, simulated(waves=[wave], receiver={})], workers=1)
+
+    found = add_wave(7)
+    assert re.search("one profile decides .* without event 6 ", found.findings[1])
+    lowest, without = found.summary["layers"][0], climatology.summary["layers"][0]
+    assert lowest["retrieved"] > 1.5 * without["retrieved"]
+    assert lowest["retrieved_median"] == pytest.approx(without["retrieved"], rel=0.05)
+    assert "decides" not in add_wave(3).findings[1]
+
+
+def test_a_layer_above_the_trusted_height_is_marked(climatology):
+    top_km = climatology.summary["trusted_up_to_km"]
+    assert f"only up to {top_km:g} km" in climatology.findings[0]
+    layers = re.findall(r"at \d+–(\d+) km \((.*?)\)", climatology.findings[2])
+    assert ["trusted" in remarks for _, remarks in layers] == [int(km) > top_km for km, _ in layers]
+    assert "trusted" in layers[-1][1]
+
+
 def test_without_the_carriers_difference_nothing_high_up_is_trusted(event):
     quiet = event.remeasured({"kind": "ideal", "snr": [20_000]})
     profile = retrieval.retrieve(quiet)
@@ -134,7 +161,7 @@ def test_a_filter_that_is_too_wide_is_said(event):
     found = validation.assess_waves([event, slow], overrides={"smoothing_km": 4}, workers=1)
     assert found.events["status"].tolist() == ["good", "flagged"]
     assert found.events["reason"][1].startswith("too smooth")
-    assert any("in 1 profile the filter is too wide" in each for each in found.findings)
+    assert any("in 1 profile the filter is too wide" in each.lower() for each in found.findings)
 
 
 def test_neighbours_remove_a_wave_that_all_profiles_have(recordings, climatology):

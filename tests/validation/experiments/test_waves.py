@@ -1,6 +1,7 @@
 """`rosim waves` and `assess_waves`: the noise-only simulations, and the test of significance."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from tests.helpers import along, rms, simulated
 from validation.engine.retrievers import build_retriever
 from validation.experiments.waves.carrier_noise import LEVEL_COUNT, CarrierNoise
 from validation.experiments.waves.phase_simulations import PhaseSimulator
-from validation.experiments.waves.run import assess_waves
+from validation.experiments.waves.run import _average_energy_by_layer, assess_waves
 from validation.experiments.waves.significance import SignificanceTest
 from validation.metrics.waves import HEIGHT_M, detection_threshold
 
@@ -84,6 +85,7 @@ def test_waves_runs_on_the_real_event(rosim_command, real_event):
     features = json.loads(Path("out/summary.json").read_text())["features"]
     assert features[0]["above_null"]
     assert all(each["height_km"] < 30 for each in features if each["above_null"])
+    assert "at 20 km or lower" in json.loads(Path("out/summary.json").read_text())["findings"][0]
 
 
 QUICK = {"replays": 4, "false_alarm_rate": 0.2, "workers": 1}
@@ -117,12 +119,43 @@ def test_a_file_a_dataset_and_a_simulation_agree_and_only_a_folder_is_written(
 def test_an_assessment_shows_its_features_as_text_as_html_and_in_a_plot(assessment):
     strongest = assessment.features.iloc[0]
     assert repr(assessment).endswith(f"of {len(assessment.features)} features significant>")
-    assert f"Significant: {strongest.amplitude_k:.2f} K" in assessment._repr_html_()
+    assert f"whole profile: {strongest.amplitude_k:.1f} K" in assessment._repr_html_()
     panels = assessment.plot(Figure().subplots(1, 3))
     marked = panels[1].collections[-1].get_offsets().tolist()
     assert [strongest.wavelength_km, strongest.height_km] in marked
     with pytest.raises(rosim.InputError, match="three Axes"):
         assessment.plot(panels[0])
+
+
+def test_a_wave_that_the_limb_hides_is_not_reported_and_not_ruled_out():
+    wave = {"amplitude_k": 2.5, "vertical_wavelength_km": 8, "horizontal_wavelength_km": 80}
+    found = assess_waves(simulated(waves=[wave], receiver={}, ionosphere={}), replays=19, workers=1)
+    advice, limit, energy, damping = found.findings
+    assert advice.startswith("Do not report a wave")
+    threshold_k = found.waves.amplitude_threshold.sel(level=35e3).sel(wavelength=5e3, method="nearest")
+    assert f"{float(threshold_k):.2g}" in limit
+    assert "more than noise" not in energy
+    assert "limb geometry weakens or hides" in damping
+    colours = found.plot(Figure().subplots(1, 3))[1].collections[0]
+    assert colours.get_clim()[1] > 1.2 * found.waves.amplitude.max()
+
+
+def test_the_findings_claim_only_the_heights_that_the_profile_has(wavy_event):
+    is_high = wavy_event.rays["tangent_height"].values[0] > 24e3
+    found = assess_waves(wavy_event.occultation.isel(time=is_high), **QUICK)
+    bottom_km = float(found.profile.height[found.profile.dry_temperature.notnull()].min()) / 1e3
+    assert 23 < bottom_km < 28
+    layers = re.findall(r"at ([\d.]+)–\d+ km", " ".join(found.findings))
+    assert len(layers) == 3
+    assert min(map(float, layers)) >= bottom_km
+    assert len(found.findings) <= 5
+
+
+def test_one_ruined_simulation_does_not_decide_the_noise_that_is_quoted():
+    noise = np.ones((39, len(HEIGHT_M)))
+    noise[0] = 1e4
+    layer = _average_energy_by_layer(np.full(len(HEIGHT_M), 3.0), noise, 0.05).iloc[0]
+    assert (layer.median_null_j_kg, layer.threshold_j_kg) == (1, 1)
 
 
 def test_a_file_that_changes_during_the_run_does_not_change_the_result(wavy_event, tmp_path, monkeypatch):

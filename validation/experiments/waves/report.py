@@ -10,19 +10,23 @@ from validation.report import Report
 def write_report(assessment: WaveAssessment, folder: Path) -> None:
     """Write report.html and summary.json."""
     report = Report(assessment.title, assessment.findings, assessment.summary)
+    rate = assessment.settings.false_alarm_rate
     caption = (
         "Temperature minus its background (left), wave amplitude by height and wavelength (middle), and"
-        " potential energy (right). The orange outline marks significant amplitudes. At each height,"
-        f" {100 * (1 - assessment.settings.false_alarm_rate):g}% of the noise-only simulations lie in the"
-        " grey range."
+        f" potential energy (right). At each height, {100 * (1 - rate):g}% of the noise-only simulations lie"
+        " in the grey range, so noise alone leaves it at some heights. Only an orange outline in the middle"
+        " marks what is significant."
     )
     width, height = FIGURE_SIZE_INCHES
     with report.figure(caption, PANEL_COUNT, height=height, width=width) as axes:
         plot_assessment(axes, assessment.waves)
     report.table(
-        assessment.features.rename(columns=FEATURE_HEADINGS),
+        assessment.features.round({"wavelength_km": 1, "amplitude_k": 2, "threshold_k": 2}).rename(
+            columns=FEATURE_HEADINGS
+        ),
         "The peaks of the amplitude. The p-value is the probability that noise alone gives a feature that"
-        " stands out as much, at any height and wavelength.",
+        " stands out as much, at any height and wavelength. With this number of simulations it cannot be"
+        f" under {1 / (assessment.settings.replays + 1):.2g}.",
     )
     report.heading("The noise-only simulations")
     report.text(

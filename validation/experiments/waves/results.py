@@ -9,12 +9,11 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 
-from retrieval.errors.quality import GOOD
 from rosim.support.errors import InputError
 from validation.engine.json_values import to_json_value
+from validation.experiments.waves.findings import list_findings
 from validation.experiments.waves.plots import FIGURE_SIZE_INCHES, PANEL_COUNT, plot_assessment
 from validation.experiments.waves.settings import WaveSettings
-from validation.report.formatting import WARNING
 from validation.report.notebook import render_html
 from validation.report.style import STYLE
 
@@ -26,7 +25,6 @@ FEATURE_HEADINGS = {
     "p": "p-value",
     "above_null": "Significant",
 }
-_FEATURES_IN_FINDINGS = 3  # Of the significant ones, and again of the others.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +43,9 @@ class WaveAssessment:
         p-value, for the whole profile) and `above_null` (whether the feature is significant).
     energy_by_layer : pandas.DataFrame
         The mean potential energy between `from_km` and `to_km`, in J/kg: `found_j_kg` in the profile, and
-        `null_j_kg` in the noise-only simulations.
+        `null_j_kg` in the noise-only simulations. Of these, `median_null_j_kg` is the median, and
+        `threshold_j_kg` is exceeded at the false-alarm rate. All hold for the part of the layer that the
+        profile covers, which `heights` names.
     waves : xarray.Dataset
         The variables of `find_waves`, and three thresholds that noise alone exceeds at the false-alarm rate.
         `amplitude_threshold` (K) applies to the whole profile. `perturbation_threshold` (K) and
@@ -86,26 +86,8 @@ class WaveAssessment:
     @property
     def findings(self) -> list[str]:
         """The main results, in sentences."""
-        findings = []
-        if (quality := self.profile.attrs["quality"]) != GOOD:
-            findings.append(f"{WARNING} the profile is flagged, so do not trust these results: {quality}.")
-        findings.append(
-            f"Significant features: {self.features['above_null'].sum()} of {len(self.features)}. Noise alone"
-            f" gives a significant feature in {100 * self.settings.false_alarm_rate:g}% of profiles."
-        )
-        strongest = self.features.groupby("above_null", sort=False).head(_FEATURES_IN_FINDINGS)
-        findings += [
-            f"{'Significant' if row.above_null else 'Not significant'}: {row.amplitude_k:.2f} K at"
-            f" {row.height_km:g} km, with a vertical wavelength of {row.wavelength_km:.1f} km. The threshold"
-            f" there is {row.threshold_k:.2f} K."
-            for row in strongest.itertuples()
-        ]
-        findings += [
-            f"At {row.from_km}–{row.to_km} km the potential energy is {row.found_j_kg:.2g} J/kg. The"
-            f" noise-only simulations give {row.null_j_kg:.2g} J/kg."
-            for row in self.energy_by_layer.itertuples()
-        ]
-        return findings
+        quality, rate = self.profile.attrs["quality"], self.settings.false_alarm_rate
+        return list_findings(self.features, self.energy_by_layer, self.waves, quality, rate)
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -35,6 +35,7 @@ from validation.experiments.waves.significance import SignificanceTest
 from validation.metrics import oscillation
 from validation.metrics.statistics import mean
 from validation.metrics.waves import HEIGHT_M, detection_threshold, find_waves
+from validation.report.phrases import describe_heights
 
 OccultationSource = str | Path | xr.Dataset | Simulation
 
@@ -248,7 +249,7 @@ def _assess_occultation(
     return WaveAssessment(
         name=copy.name,
         features=test.list_features(),
-        energy_by_layer=_average_energy_by_layer(waves["potential_energy"].values, noise_energy),
+        energy_by_layer=_average_energy_by_layer(waves["potential_energy"].values, noise_energy, rate),
         waves=waves,
         profile=profile,
         retrieval=retriever.description,
@@ -267,16 +268,22 @@ def _build_simulator(copy: _PrivateCopy, retriever: BuiltInRetriever) -> NoiseOn
     return BendingSimulator.from_profile(copy.occultation, unsmoothed, retriever)
 
 
-def _average_energy_by_layer(energy: Array, noise_energy: Array) -> pd.DataFrame:
+def _average_energy_by_layer(energy: Array, noise_energy: Array, false_alarm_rate: float) -> pd.DataFrame:
+    """Average the event's energy and that of each simulation, over the heights that the event has."""
     rows = []
     for low_km, high_km in _ENERGY_LAYERS_KM:
-        inside = (low_km * 1e3 <= HEIGHT_M) & (high_km * 1e3 > HEIGHT_M)
+        with_top = (low_km * 1e3 <= HEIGHT_M) & (high_km * 1e3 >= HEIGHT_M) & np.isfinite(energy)
+        inside = with_top & (high_km * 1e3 > HEIGHT_M)
+        noise = mean(noise_energy[:, inside], 1)
         rows.append(
             {
                 "from_km": low_km,
                 "to_km": high_km,
                 "found_j_kg": float(mean(energy[inside])),
-                "null_j_kg": float(mean(noise_energy[:, inside], (0, 1))),
+                "null_j_kg": float(mean(noise)),
+                "median_null_j_kg": float(pd.Series(noise).median()),
+                "threshold_j_kg": float(detection_threshold(noise, false_alarm_rate)),
+                "heights": describe_heights(HEIGHT_M, with_top) if inside.any() else "",
             }
         )
     return pd.DataFrame(rows)

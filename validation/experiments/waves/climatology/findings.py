@@ -12,20 +12,25 @@ from validation.metrics.statistics import mean
 from validation.metrics.wave_background import FEWEST_NEIGHBOURS
 from validation.metrics.wave_climatology import (
     ABSOLUTE_TOLERANCE_J_KG,
+    FEWEST_IN_BIN,
     LAYERS_M,
     RELATIVE_TOLERANCE,
+    average_layers,
     find_top,
     find_trusted_top,
 )
 from validation.metrics.waves import BOTTOM_M
 from validation.report.formatting import WARNING, format_count
+from validation.report.phrases import format_rounded, join_words
 
 _FEWEST_FOR_CLIMATOLOGY = 20
 _TROPOPAUSE_LAYER_M = slice(20e3, 23e3)
+_NARROW_INTERVAL = 0.3  # Of the mean. A mean with a narrower interval is written with a third digit.
+_DOMINANT_SHARE = 0.5  # A profile with more of a layer's energy than this outweighs all others together.
 
 
-def tabulate_layers(statistics: xr.Dataset) -> pd.DataFrame:
-    """Tabulate the mean energies in J/kg of each layer that has a profile."""
+def tabulate_layers(data: xr.Dataset, statistics: xr.Dataset) -> pd.DataFrame:
+    """Tabulate the mean energies in J/kg of each layer that has a profile, and the median as retrieved."""
     columns = {
         "profiles": "layer_count",
         "retrieved": "layer_potential_energy",
@@ -37,6 +42,7 @@ def tabulate_layers(statistics: xr.Dataset) -> pd.DataFrame:
     }
     table = {"layer": statistics["layer"].values}
     table |= {column: statistics[name].values for column, name in columns.items() if name in statistics}
+    table["retrieved_median"] = pd.DataFrame(average_layers(data["potential_energy"].values)).median().values
     return pd.DataFrame(table).query("profiles > 0")
 
 
@@ -44,103 +50,151 @@ def list_findings(
     data: xr.Dataset, statistics: xr.Dataset, events: pd.DataFrame, settings: ClimatologySettings
 ) -> list[str]:
     """Say what was found, how far it can be trusted, and what was left out."""
-    used = events[events["used_up_to_km"].notna()]
-    counts = list(_count_events(events, statistics, settings))
+    used, layers = events[events["used_up_to_km"].notna()], tabulate_layers(data, statistics)
+    counts = _count_events(events, settings)
     if used.empty:
-        return [
-            f"{WARNING} no profile can be used, so there is no climatology.",
-            *counts,
-            *_name_first_flag(events),
-        ]
-    return [
-        *_list_warnings(used, is_simulated="true_potential_energy" in data),
-        *map(_describe_layer, tabulate_layers(statistics).to_dict("records")),
-        *_describe_trust(statistics),
-        *counts,
-        *_describe_tropopause(data, used, settings),
-        *_describe_published_angles(used),
-        "The limb's horizontal filter is not undone. Waves that are shorter along the ray than some hundreds"
-        " of kilometres are weakened or missing, in the corrected energy too.",
+        flagged = events[events["status"] == "flagged"].head(1)
+        first = "".join(
+            f" The first flagged one is {row.input}: {row.reason}." for row in flagged.itertuples()
+        )
+        return [f"{WARNING} no profile can be used, so there is no climatology.", counts + first]
+    warnings = " ".join(_list_warnings(data, used))
+    findings = [
+        _describe_trust(statistics, len(used)),
+        warnings and f"{WARNING} {warnings[0].lower()}{warnings[1:]}",
+        _describe_layers(layers, statistics),
+        _describe_losses(layers, used),
+        counts,
     ]
+    return [each for each in findings if each]
 
 
-def _name_first_flag(events: pd.DataFrame) -> list[str]:
-    flagged = events[events["status"] == "flagged"].head(1)
-    return [f"The first flagged one is {row.input}: {row.reason}." for row in flagged.itertuples()]
+def list_cautions(data: xr.Dataset, events: pd.DataFrame, settings: ClimatologySettings) -> list[str]:
+    """List the lesser errors that these profiles may have, and that are not corrected."""
+    used = events[events["used_up_to_km"].notna()]
+    return [*_describe_tropopause(data, used, settings), *_describe_published_angles(used)]
 
 
-def _format_energy(value: float) -> str:
-    return f"{round(value, 2) + 0:.{1 if abs(value) >= 10 else 2}f}".replace("-", "−")
-
-
-def _describe_layer(row: dict[str, float]) -> str:
-    text = f"At {row['layer']} the corrected potential energy is {_format_energy(row['corrected'])} J/kg"
-    if np.isfinite(row["corrected_low"]):
-        text += f" (95%: {_format_energy(row['corrected_low'])} to {_format_energy(row['corrected_high'])})"
-    text += (
-        f". As retrieved it is {_format_energy(row['retrieved'])}, of which {_format_energy(row['noise'])}"
-        " is noise."
-    )
-    return text + (f" The truth is {_format_energy(row['true'])}." if "true" in row else "")
-
-
-def _describe_trust(statistics: xr.Dataset) -> Iterator[str]:
+def _describe_trust(statistics: xr.Dataset, count: int) -> str:
+    """Say which energy to use, and up to which height."""
     tolerance = f"{RELATIVE_TOLERANCE:.0%} or {ABSOLUTE_TOLERANCE_J_KG:g} J/kg"
     if np.isnan(top_m := find_trusted_top(statistics)):
-        yield f"{WARNING} noise can move the corrected mean by more than {tolerance} at any height."
-        return
-    yield (
-        f"The corrected mean can be trusted up to {top_m / 1e3:g} km: below that, noise moves it by less than"
-        f" {tolerance}, whichever is larger."
+        return (
+            f"{WARNING} use more or quieter profiles. With these, noise can move the corrected mean by more"
+            f" than {tolerance} even at the lowest height."
+        )
+    text = f"Use the corrected energy, and only up to {top_m / 1e3:g} km."
+    if count < _FEWEST_FOR_CLIMATOLOGY:
+        text = (
+            f"{WARNING} there are too few profiles for a climatology ({count}). Use the corrected mean only"
+            f" to describe these, and only up to {top_m / 1e3:g} km."
+        )
+    text += (
+        f" Below that, noise moves the mean by less than {tolerance}, whichever is larger. The waves' own"
+        " scatter adds to that, so quote the interval."
     )
     retrieved, corrected = (statistics[f"mean_{kind}potential_energy"].values for kind in ("", "corrected_"))
     agrees = np.abs(retrieved - corrected) <= np.maximum(
         RELATIVE_TOLERANCE * corrected, ABSOLUTE_TOLERANCE_J_KG
     )
     if (agrees_up_to_m := find_top(agrees, statistics["mean_count"].values)) < top_m:
-        yield f"The mean as retrieved is that close to it only up to {agrees_up_to_m / 1e3:g} km."
+        text += (
+            f" The mean as retrieved agrees with the corrected one only up to {agrees_up_to_m / 1e3:g} km."
+        )
+    return text
 
 
-def _count_events(
-    events: pd.DataFrame, statistics: xr.Dataset, settings: ClimatologySettings
-) -> Iterator[str]:
-    status, is_used = events["status"], events["used_up_to_km"].notna()
+def _describe_layers(layers: pd.DataFrame, statistics: xr.Dataset) -> str:
+    """Give the corrected means, and mark the layers that reach above the trusted height."""
+    top_m, parts = find_trusted_top(statistics), []
+    for row in layers.itertuples():
+        digits = 3 if row.corrected_high - row.corrected_low < _NARROW_INTERVAL * row.corrected else 2
+        value, low, high = (
+            format_rounded(each, digits=digits)
+            for each in (row.corrected, row.corrected_low, row.corrected_high)
+        )
+        remarks = [f"95%: {low} to {high}"] if np.isfinite(row.corrected_low) else []
+        remarks.append(format_count(row.profiles, "profile"))
+        if not LAYERS_M[row.Index, 1] <= top_m:
+            remarks.append("only partly trusted" if LAYERS_M[row.Index, 0] < top_m else "not trusted")
+        parts.append(f"{value} J/kg at {row.layer} ({'; '.join(remarks)})")
+    if not parts:
+        return ""
+    return (
+        "Of the waves that limb sounding sees, with vertical wavelengths of 2–10 km, the corrected mean"
+        f" potential energy is {join_words(parts)}."
+    )
+
+
+def _describe_losses(layers: pd.DataFrame, used: pd.DataFrame) -> str:
+    """Say what the correction does not restore, and give the truth if it is known."""
     text = (
-        f"The means hold {is_used.sum()} of {format_count(len(events), 'event')}. Flagged:"
+        "The limb's horizontal filter is not undone, so waves that are shorter along the ray than some"
+        " hundreds of kilometres are weakened or missing."
+    )
+    if published := int((used["bending_source"] != "phase").sum()):
+        text += (
+            " The producer's smoothing is unknown and is not undone either, for the"
+            f" {format_count(published, 'profile')} with only bending angles."
+        )
+    if "true" in layers and len(layers):
+        truths = (f"{format_rounded(row.true)} J/kg at {row.layer}" for row in layers.itertuples())
+        return f"{text} The simulated truth of the same profiles is {join_words(truths)}."
+    return f"The true energy can be several times larger. {text}"
+
+
+def _count_events(events: pd.DataFrame, settings: ClimatologySettings) -> str:
+    status, top_km = events["status"], events["used_up_to_km"]
+    text = (
+        f"The means hold {top_km.count()} of {format_count(len(events), 'event')}. Flagged:"
         f" {(status == 'flagged').sum()}. Failed: {(status == 'failed').sum()}."
     )
-    at_top = int(statistics["mean_count"].sel(height=LAYERS_M.max()))
-    if at_top < is_used.sum():
+    if short := int((1e3 * top_km < LAYERS_M.max()).sum()):
         text += (
-            f" At {LAYERS_M.max() / 1e3:g} km they hold {at_top}, since a profile is left out where it is too"
-            " noisy or its data end."
+            f" Too noisy or too short to count up to {LAYERS_M.max() / 1e3:g} km: {short}, so the layers hold"
+            " different profiles."
         )
-    yield text
     if settings.background == "neighbours":
         count = events.loc[status == "good", "neighbours"]
-        yield (
-            f"The background is the mean of the profiles within {settings.neighbour_radius_km:g} km and"
+        text += (
+            f" The background is the mean of the profiles within {settings.neighbour_radius_km:g} km and"
             f" {settings.neighbour_window_h:g} h, so waves that they share do not count. Left out for having"
             f" fewer than {FEWEST_NEIGHBOURS} such neighbours: {(count < FEWEST_NEIGHBOURS).sum()}."
         )
+    return text
 
 
-def _list_warnings(used: pd.DataFrame, is_simulated: bool) -> Iterator[str]:
-    if len(used) < _FEWEST_FOR_CLIMATOLOGY:
+def _list_warnings(data: xr.Dataset, used: pd.DataFrame) -> Iterator[str]:
+    yield from _warn_of_dominant_profile(data)
+    if "true_potential_energy" not in data and (repeated := _count_repeated(used)):
         yield (
-            f"{WARNING} there are too few profiles for a climatology ({len(used)}). The means describe only"
-            " these profiles, and the confidence intervals are rough."
-        )
-    if not is_simulated and (repeated := _count_repeated(used)):
-        yield (
-            f"{WARNING} {repeated} of the profiles have the time and place of an earlier one. If they are"
-            " copies of one event, it counts several times, and the confidence intervals are too narrow."
+            f"{repeated} of the profiles have the time and place of an earlier one. If they are copies of one"
+            " event, it counts several times, and the confidence intervals are too narrow."
         )
     if too_smooth := int((1e3 * used["shortest_restored_km"] > BAND_M[0]).sum()):
         yield (
-            f"{WARNING} in {format_count(too_smooth, 'profile')} the filter is too wide for waves of 2 km to"
-            " be restored, so the corrected energy is too low. Use a smaller smoothing_km, or faster samples."
+            f"In {format_count(too_smooth, 'profile')} the filter is too wide for waves of 2 km to be"
+            " restored, so the corrected energy is too low. Use a smaller smoothing_km, or faster samples."
         )
+
+
+def _warn_of_dominant_profile(data: xr.Dataset) -> Iterator[str]:
+    """Warn if one profile decides the mean of a layer. Only the worst layer is named."""
+    energy = pd.DataFrame(average_layers(data["corrected_potential_energy"].values))
+    # Noise alone gives energies of both signs, so the shares are of the absolute values.
+    share = (energy.abs() / energy.abs().sum()).max()
+    matters = (energy.count() >= FEWEST_IN_BIN) & (
+        energy.abs().max() / energy.count() > ABSOLUTE_TOLERANCE_J_KG
+    )
+    if (share := share[matters & (share > _DOMINANT_SHARE)]).empty:
+        return
+    layer = energy[share.idxmax()]
+    event, (bottom_km, top_km) = layer.abs().idxmax(), LAYERS_M[share.idxmax()] / 1e3
+    yield (
+        f"One profile decides the corrected mean at {bottom_km:g}–{top_km:g} km: without event {event} of"
+        f" events.csv it is {format_rounded(layer.drop(event).mean())} J/kg, and not"
+        f" {format_rounded(layer.mean())}."
+    )
 
 
 def _count_repeated(events: pd.DataFrame) -> int:
@@ -159,10 +213,10 @@ def _describe_tropopause(
     tropical = used[used["cold_point_km"].notna()]
     lowest = data.isel(event=tropical["event"].to_numpy()).sel(height=_TROPOPAUSE_LAYER_M)
     false, found = (mean(lowest[f"{kind}potential_energy"].values, (0, 1)) for kind in ("tropopause_", ""))
-    if np.isfinite(false) and settings.background == "vertical":
+    if np.round(false, 2) > 0 and settings.background == "vertical":
         yield (
-            f"A sharp tropopause makes about {_format_energy(float(false))} of the"
-            f" {_format_energy(float(found))} J/kg that the tropical profiles have at 20–23 km. It matters"
+            f"A sharp tropopause makes about {format_rounded(float(false))} of the"
+            f" {format_rounded(float(found))} J/kg that the tropical profiles have at 20–23 km. It matters"
             f" only above {BOTTOM_M / 1e3:g} km, where it lies in"
             f" {(1e3 * tropical['cold_point_km'] > BOTTOM_M).sum()} of these"
             f" {len(tropical)}, and it is not subtracted."
@@ -170,11 +224,6 @@ def _describe_tropopause(
 
 
 def _describe_published_angles(used: pd.DataFrame) -> Iterator[str]:
-    if len(published := used[used["bending_source"] != "phase"]):
-        yield (
-            f"For {format_count(len(published), 'profile')} there are only bending angles. The producer's"
-            " smoothing is unknown and is not undone, so their energy at short wavelengths is too low."
-        )
     if single := int(used["difference_rms_urad"].isna().sum()):
         yield (
             f"For {format_count(single, 'profile')} there is no L1 − L2 difference that could reveal"

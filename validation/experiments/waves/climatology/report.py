@@ -5,17 +5,19 @@ import xarray as xr
 
 from validation.engine.statuses import STATUSES
 from validation.experiments.waves.climatology import plots
-from validation.experiments.waves.climatology.findings import list_findings, tabulate_layers
+from validation.experiments.waves.climatology.findings import list_cautions, list_findings, tabulate_layers
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.metrics.wave_climatology import FEWEST_IN_BIN, find_trusted_top
 from validation.report import Report
+from validation.report.formatting import format_count
 
 _FEWEST_BANDS, _FEWEST_CELLS = 3, 8
 _HEADINGS = {
     "layer": "Layer",
     "profiles": "Profiles",
     "retrieved": "As retrieved",
-    "noise": "Noise in that",
+    "retrieved_median": "Its median",
+    "noise": "Noise in the mean",
     "corrected": "Corrected",
     "corrected_low": "95%, from",
     "corrected_high": "to",
@@ -32,7 +34,7 @@ def build_report(
     retrieval_description: str,
 ) -> Report:
     """Build report.html and summary.json."""
-    layers, used = tabulate_layers(statistics), int(events["used_up_to_km"].notna().sum())
+    layers, used = tabulate_layers(data, statistics), int(events["used_up_to_km"].notna().sum())
     summary: dict[str, object] = {status: int((events["status"] == status).sum()) for status in STATUSES}
     summary |= {"used": used, "trusted_up_to_km": find_trusted_top(statistics) / 1e3, "layers": layers}
     report = Report(data.attrs["title"], list_findings(data, statistics, events, settings), summary)
@@ -41,6 +43,9 @@ def build_report(
         _add_sections(report, statistics)
         _add_maps(report, statistics)
         _add_spectra(report, statistics)
+        if cautions := list_cautions(data, events, settings):
+            report.heading("Errors that are not corrected")
+            report.text(" ".join(cautions))
     if not (left_out := events[events["status"] != "good"]).empty:
         report.heading("Failed and flagged events")
         table = left_out[["event", "input", "status", "reason"]].sort_values("status", kind="stable")
@@ -55,12 +60,21 @@ def _add_means(report: Report, statistics: xr.Dataset, layers: pd.DataFrame) -> 
     report.heading("The mean of all profiles")
     caption = "The mean potential energy with its 95% confidence interval, and the number of profiles in it."
     with report.figure(caption, 2) as (left, right):
-        plots.plot_mean_energy(left, statistics)
+        cut_off = plots.plot_mean_energy(left, statistics)
         plots.plot_count(right, statistics)
+    _note_outside(report, cut_off, "The interval leaves the axis at", "height")
     report.table(
-        layers.rename(columns=_HEADINGS),
-        "Mean potential energy in J/kg, of the profiles that count in the whole of a layer.",
+        layers[[name for name in _HEADINGS if name in layers]].round(2).rename(columns=_HEADINGS),
+        "Mean potential energy in J/kg, of the profiles that count in the whole of a layer. The corrected"
+        " energy has no median, since only its mean is unbiased.",
     )
+
+
+def _note_outside(
+    report: Report, count: int, text: str = "The scale of colours is exceeded in", noun: str = "bin"
+) -> None:
+    if count:
+        report.extend_caption(f" {text} {format_count(count, noun)}.")
 
 
 def _select_seasons(statistics: xr.Dataset, is_drawn: xr.DataArray) -> xr.Dataset:
@@ -70,38 +84,37 @@ def _select_seasons(statistics: xr.Dataset, is_drawn: xr.DataArray) -> xr.Datase
 
 
 def _add_sections(report: Report, statistics: xr.Dataset) -> None:
-    report.heading("By latitude and season")
     bands = (statistics["zonal_count"] >= FEWEST_IN_BIN).any("height").sum("latitude")
     seasons = _select_seasons(statistics, bands >= _FEWEST_BANDS)
     if not (rows := seasons.sizes["season"]):
-        report.text(
-            f"There is no section, since that needs {_FEWEST_BANDS} bands of latitude with {FEWEST_IN_BIN}"
-            " profiles each."
-        )
         return
+    report.heading("By latitude and season")
+    report.text(
+        "The trusted height is that of all profiles together. A bin has fewer, so look at its interval."
+    )
     year = statistics.sel(season="all")
     caption = "Zonal means of all seasons, side by side, with the same colours." + _WHITE
     with report.figure(caption, 2 + ("zonal_true_potential_energy" in year), height=3.6) as axes:
-        plots.plot_sections_side_by_side(axes, year)
+        beyond = plots.plot_sections_side_by_side(axes, year)
+    _note_outside(report, beyond)
     caption = "Zonal means of each layer, with 95% confidence intervals."
-    with report.figure(caption, year.sizes["layer"], height=3.4, sharey=False) as axes:
-        for panel, layer in zip(axes, year["layer"].values, strict=True):
-            plots.plot_against_latitude(panel, year.sel(layer=layer))
+    layers = year["layer"].values[(year["zonal_layer_count"] >= FEWEST_IN_BIN).any("latitude").values]
+    if len(layers):
+        with report.figure(caption, len(layers), height=3.4, sharey=False) as axes:
+            cut_off = sum(map(plots.plot_against_latitude, axes, (year.sel(layer=each) for each in layers)))
+        _note_outside(report, cut_off, "The interval leaves the axis in")
     caption = "Sections of the corrected energy, for each season that has enough profiles." + _WHITE
     with report.figure(caption, 3, rows, height=1.9 + 1.2 / rows) as axes:
-        plots.plot_by_season(axes, seasons, "zonal")
+        beyond = plots.plot_by_season(axes, seasons, "zonal")
+    _note_outside(report, beyond)
 
 
 def _add_maps(report: Report, statistics: xr.Dataset) -> None:
-    report.heading("Maps")
     count, cells = statistics["map_count"], ["map_latitude", "map_longitude"]
     filled = (count >= FEWEST_IN_BIN).sum(cells)
     is_drawn = (filled >= _FEWEST_CELLS) & (2 * filled >= (count > 0).sum(cells))
-    if not is_drawn.sel(season="all").any():
-        report.text(
-            f"There is no map, since that needs {FEWEST_IN_BIN} profiles in at least {_FEWEST_CELLS} cells,"
-            " and in half of those that have any."
-        )
+    if is_drawn.sel(season="all").any():
+        report.heading("Maps")
     for layer in statistics["layer"].values[is_drawn.sel(season="all").values]:
         seasons = _select_seasons(statistics.sel(layer=layer), is_drawn.sel(layer=layer))
         rows = seasons.sizes["season"]
@@ -109,7 +122,8 @@ def _add_maps(report: Report, statistics: xr.Dataset) -> None:
             f"Maps of the corrected energy at {layer}, for each season that has enough profiles." + _WHITE
         )
         with report.figure(caption, 3, rows, height=1.7 + 1.2 / rows) as axes:
-            plots.plot_by_season(axes, seasons, "map")
+            beyond = plots.plot_by_season(axes, seasons, "map")
+        _note_outside(report, beyond)
 
 
 def _add_spectra(report: Report, statistics: xr.Dataset) -> None:
