@@ -6,6 +6,7 @@ response is added to the complex amplitude of each noisy event, at many phases.
 """
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from rosim.support.arrays import Array
@@ -32,7 +33,9 @@ def compute_detectability(
     kept = kept.transpose(*noise_dimensions, ...)
     height, levels = without_waves["height"].values, kept["level"].values
     wavelengths_m = 1e3 * kept["vertical_wavelength_km"].values
-    threshold, needed_amplitude, noise_variance = (np.empty(kept.shape[:3]) for _ in range(3))
+    threshold, needed_amplitude, noise_variance, median_variance = (
+        np.empty(kept.shape[:3]) for _ in range(4)
+    )
     probability = np.empty(kept.shape)
     for retrieval in range(kept.sizes["retrieval"]):
         profiles = without_waves["dry_temperature"].isel(retrieval=retrieval)
@@ -42,6 +45,8 @@ def compute_detectability(
         threshold[retrieval] = detection_threshold(np.abs(noise), false_alarm_rate)
         band = oscillation.band_pass(height, np.where(height >= BOTTOM_M, temperature, np.nan))
         noise_variance[retrieval] = np.interp(levels, height, oscillation.running_mean(height, mean(band**2)))
+        medians = pd.DataFrame(oscillation.running_mean(height, band**2)).median()
+        median_variance[retrieval] = np.interp(levels, height, medians)
         for wavelength, level in np.ndindex(noise.shape[1:]):
             index = retrieval, wavelength, level
             amplitudes, curve = _compute_detection_curve(noise[:, wavelength, level], threshold[index])
@@ -57,6 +62,7 @@ def compute_detectability(
     # Damping lowers the potential energy, and noise raises it.
     wave_variance = amplitude_k**2 / 2
     result["energy_bias"] = kept**2 - 1 + xr.DataArray(noise_variance, dims=noise_dimensions) / wave_variance
+    result["median_noise_share"] = xr.DataArray(median_variance, dims=noise_dimensions) / wave_variance
     return result
 
 

@@ -1,5 +1,7 @@
 """Studies of spurious oscillations, and of which waves can be detected."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -97,3 +99,50 @@ def test_the_response_is_the_analytic_one_and_the_retrieval_damps_further(detect
     )
     assert fraction.sel(level=25e3) > 0.97
     assert fraction.sel(level=45e3) < 0.75
+
+
+ONE_WAVE = {
+    "vertical_wavelengths_km": [5],
+    "horizontal_wavelengths_km": [100],
+    "viewing_angles_deg": [0, 90],
+    "false_alarm_rate": 0.1,
+    "resolution_wavelengths_km": [],
+}
+
+
+def run_small_study(waves=None, **settings):
+    study = {"kind": "detectability", "events": 12, "floor_events": 0}
+    return validation.run_study(study | {"detectability": ONE_WAVE | (waves or {})} | settings, workers=1)
+
+
+def test_the_findings_name_the_angle_and_do_not_let_noise_cancel_damping():
+    found = run_small_study()
+    advice, needed, kept, energy = found.findings[:4]
+    wave = found.statistics.sel(viewing_angle_deg=0).squeeze()
+    assert "with 0° between the wave vector and the ray" in advice
+    assert f"above {float(wave.level[wave.probability_of_detection >= 0.9].max()) / 1e3:g} km" in advice
+    assert "rough, since they rest on the noisiest few of 12 profiles: use 50 or more" in needed
+    along, across = map(int, re.search(r"(\d+)% at 0° and (\d+)% at 90°", kept).groups())
+    assert along == pytest.approx(100 * wave.analytic_filter[0], abs=3)
+    assert across > 95
+    # The limb alone takes nine tenths of the energy, also at 45 km, where noise puts as much back.
+    assert min(map(int, re.findall(r"(\d+)%", energy.partition("noise")[0]))) > 85
+    assert "diffraction" not in " ".join(found.findings)
+
+
+def test_a_retrieval_that_keeps_less_in_noise_and_a_wave_that_is_diffracted_get_warnings():
+    found = run_small_study({"vertical_wavelengths_km": [1.9]}, retrievals={"default": {}, "hocke1997": {}})
+    assert len(found.findings) == 5
+    assert "leave out diffraction" in found.findings[0]
+    assert re.match(r"Warning: .* too optimistic for hocke1997 from 4[05] km up\.", found.findings[1])
+
+
+def test_excluded_profiles_do_not_set_the_threshold():
+    def find_threshold(exclude):
+        settings = {"events": 24, "exclude_flagged": exclude, "retrievals": {"hocke1997": {}}}
+        draw = {"receiver.allan_deviation": {"choice": [1e-13, 1e-13, 1e-13, 1e-10]}}
+        found = run_small_study(draw=draw, **settings)
+        assert found.summary["runs"]["flagged"] > 2
+        return found.statistics.threshold_k.sel(level=30e3).item()
+
+    assert find_threshold(True) < find_threshold(False) / 3

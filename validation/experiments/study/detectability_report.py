@@ -1,28 +1,30 @@
 """The report of a study of detectability."""
 
-from itertools import cycle
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from validation.engine.plan import Plan
-from validation.engine.settings import Detectability
-from validation.metrics.wave_detection import REQUIRED_PROBABILITY
+from validation.experiments.study.detectability_findings import (
+    ANGLE,
+    HORIZONTAL,
+    NEGLIGIBLE_FRACTION,
+    VERTICAL,
+    list_findings,
+    select_longest_wave,
+    warn_of_diffraction,
+)
 from validation.report import Report
 from validation.report.ensemble import add_oscillations, add_runs_and_settings
 from validation.report.profiles import HEIGHT
 from validation.report.style import COLOURS, GREY, escape_label
 
-_VERTICAL = "vertical_wavelength_km"
-_HORIZONTAL = "horizontal_wavelength_km"
-_ANGLE = "viewing_angle_deg"
 _HEADINGS = {
-    _VERTICAL: "Vertical wavelength (km)",
-    _HORIZONTAL: "Horizontal wavelength (km)",
-    _ANGLE: "Angle to the ray (°)",
+    VERTICAL: "Vertical wavelength (km)",
+    HORIZONTAL: "Horizontal wavelength (km)",
+    ANGLE: "Angle to the ray (°)",
     "analytic_filter": "Kept, analytic",
     "kept_by_geometry": "Kept by the geometry",
     "kept": "Kept after the retrieval",
@@ -32,44 +34,45 @@ _HEADINGS = {
     "smallest_amplitude_k": "Smallest detectable amplitude (K)",
     "energy_bias": "Relative energy bias",
 }
+_DECIMALS = {name: 0 if name.endswith("shift_deg") else 2 for name in _HEADINGS}
 _KEPT_LABEL = "Fraction of the amplitude kept"
 _SHOWN_LEVEL_M = 30e3
-_MAX_ANGLE_PANELS = 3
-_NEGLIGIBLE_FRACTION = 0.05
+_MAX_FINDINGS, _MAX_CURVES, _MAX_ANGLE_PANELS = 5, 5, 3
 _PAPER_RESOLUTION_KM = (0.5, 1.5)
 
 
 def build_detectability_report(plan: Plan, statistics: xr.Dataset, events: pd.DataFrame) -> Report:
     """Build the report, with a section for each retrieval."""
     report, settings = Report(plan.study.title), plan.study.detectability
-    misfit = abs(statistics["kept_by_geometry"] - statistics["analytic_filter"]).sel(level=slice(40e3))
-    report.findings.append(
-        "At 25–40 km, the fraction of a wave's amplitude that the limb geometry keeps agrees with the"
-        f" analytic filter to {float(misfit.max()):.3f}."
-    )
     table = report.summary["detectability"] = _build_table(statistics)
     for name in statistics["retrieval"].values:
         results = statistics.sel(retrieval=name)
-        report.findings += _describe_example_wave(str(name), results, settings)
+        if results["kept"].isnull().all():
+            continue
         report.heading(f"With {name}")
         _add_response_figure(report, results)
         _add_detection_figure(report, results, settings.amplitude_k)
         shown = table[(table["retrieval"] == name) & (table["level"] == _SHOWN_LEVEL_M)]
         report.table(
-            shown[list(_HEADINGS)].rename(columns=_HEADINGS).round(3),
+            shown[list(_HEADINGS)].round(_DECIMALS).rename(columns=_HEADINGS),
             "At 30 km. “Kept” is the fraction of the wave's amplitude. The probability and the energy bias"
-            f" are for a wave of {settings.amplitude_k:g} K. summary.json and results.nc have the other"
-            " heights.",
+            f" are for a wave of {settings.amplitude_k:g} K. In the bias, damping and noise can cancel."
+            f" summary.json and results.nc have the other heights. {warn_of_diffraction(statistics)}",
         )
+    misfit = abs(statistics["kept_by_geometry"] - statistics["analytic_filter"]).sel(level=slice(40e3))
     report.text(
         "The response to each wave is simulated with a small amplitude and without noise, on the geometry of"
-        " the first event. It is then added, at 16 phases, to the noisy events without waves, which also give"
-        " the detection threshold. So the results are valid for waves that are too weak to cause multipath."
+        " the first event. It is then added, at 16 phases, to the noisy events without waves, which also"
+        " give the detection threshold. So the results are valid for waves that are too weak to cause"
+        " multipath. At 25–40 km, the fraction that the limb geometry keeps agrees with the analytic filter"
+        f" to {float(misfit.max()):.3f}."
     )
     if "resolution_km" in statistics:
         _add_resolution(report, statistics)
     add_oscillations(report, statistics)
+    report.findings = list_findings(plan.study, statistics, events)
     add_runs_and_settings(report, plan, events)
+    del report.findings[_MAX_FINDINGS:]  # What is cut off is also in a section.
     return report
 
 
@@ -78,75 +81,64 @@ def _build_table(statistics: xr.Dataset) -> pd.DataFrame:
     table = statistics[variables].to_dataframe().reset_index()
     # These have no meaning for a wave that is almost completely damped.
     meaningless = ["analytic_phase_shift_deg", "phase_shift_deg", "smallest_amplitude_k"]
-    table.loc[table["kept"] < _NEGLIGIBLE_FRACTION, meaningless] = np.nan
+    table.loc[table["kept"] < NEGLIGIBLE_FRACTION, meaningless] = np.nan
     return table
 
 
-def _select_longest_wave(results: xr.Dataset) -> xr.Dataset:
-    """Select the longest horizontal wavelength, at the first viewing angle."""
-    return results.isel({_HORIZONTAL: -1, _ANGLE: 0})
-
-
-def _describe_example_wave(name: str, results: xr.Dataset, settings: Detectability) -> list[str]:
-    """Write the findings for one wave: the longest horizontally, and the nearest to 5 km vertically."""
-    wave = _select_longest_wave(results).sel({_VERTICAL: 5}, method="nearest")
-
-    def list_by_height(variable: str, number_format: str, unit: str = "") -> str:
-        values = {km: float(wave[variable].sel(level=km * 1e3)) for km in (25, 35, 45)}
-        return ", ".join(f"{value:{number_format}}{unit} at {km} km" for km, value in values.items())
-
-    return [
-        f"For a wave with a vertical wavelength of {float(wave[_VERTICAL]):g} km and a horizontal one of"
-        f" {float(wave[_HORIZONTAL]):g} km, the retrieval {name} keeps this much of the amplitude:"
-        f" {list_by_height('kept', '.0%')}.",
-        f"To be detected in {REQUIRED_PROBABILITY:.0%} of events, with a false-alarm rate of"
-        f" {100 * settings.false_alarm_rate:g}%, this wave needs an amplitude of"
-        f" {list_by_height('smallest_amplitude_k', '.2g', ' K')}.",
-        f"If its amplitude is {settings.amplitude_k:g} K, its potential energy has a bias of"
-        f" {list_by_height('energy_bias', '+.0%')}.",
-    ]
+def _thin_out(results: xr.Dataset, dimension: str, most: int, noun: str) -> tuple[xr.Dataset, str]:
+    """Keep a few values from the first to the last, and give a sentence for the caption if there are more."""
+    if (count := results.sizes[dimension]) <= most:
+        return results, ""
+    drawn = results.isel({dimension: np.linspace(0, count - 1, most).round().astype(int)})
+    return drawn, f" Of the {count} {noun}, {most} are drawn."
 
 
 def _add_response_figure(report: Report, results: xr.Dataset) -> None:
-    angles = results[_ANGLE].values[:_MAX_ANGLE_PANELS]
+    results, wavelengths_note = _thin_out(results, VERTICAL, _MAX_CURVES, "vertical wavelengths")
+    results, angles_note = _thin_out(results, ANGLE, _MAX_ANGLE_PANELS, "angles")
     caption = (
-        "At 30 km, the fraction of a wave's amplitude that is kept. Lines are the analytic filter of the limb"
-        " geometry. Circles are simulated, with almost no smoothing. Crosses include the retrieval."
+        "At 30 km, the fraction of a wave's amplitude that the limb geometry and the retrieval keep."
+        f"{wavelengths_note}{angles_note} {warn_of_diffraction(results)}"
     )
-    with report.figure(caption, len(angles), height=3.4) as axes:
-        for panel, angle in zip(axes, angles, strict=True):
-            for vertical, colour in zip(results[_VERTICAL].values, cycle(COLOURS)):
-                wave = results.sel({_ANGLE: angle, _VERTICAL: vertical, "level": _SHOWN_LEVEL_M})
-                horizontal = wave[_HORIZONTAL]
-                panel.plot(horizontal, wave["analytic_filter"], "-", color=colour, label=f"{vertical:g} km")
-                panel.scatter(horizontal, wave["kept_by_geometry"], facecolors="none", edgecolors=colour)
-                panel.scatter(horizontal, wave["kept"], marker="x", color=colour, linewidths=1)
-            _set_logarithmic_axis(panel, results[_HORIZONTAL], _HEADINGS[_HORIZONTAL])
-            panel.set(ylabel=_KEPT_LABEL, ylim=(-0.03, 1.08), title=f"{angle:g}° between wave vector and ray")
+    with report.figure(caption, results.sizes[ANGLE], height=3.4) as axes:
+        for panel, angle in zip(axes, results[ANGLE].values, strict=True):
+            for vertical in results[VERTICAL].values:
+                kept = results["kept"].sel({ANGLE: angle, VERTICAL: vertical, "level": _SHOWN_LEVEL_M})
+                panel.plot(kept[HORIZONTAL], kept, marker=".", label=f"{vertical:g} km")
+            _set_logarithmic_axis(panel, results[HORIZONTAL], _HEADINGS[HORIZONTAL])
+            panel.set(ylabel=_KEPT_LABEL, title=f"{angle:g}° between wave vector and ray")
+        axes[-1].set_ylim(-0.03, max(1.08, axes[-1].get_ylim()[1]))
         axes[-1].legend(title="Vertical wavelength", title_fontsize=8)
 
 
 def _add_detection_figure(report: Report, results: xr.Dataset, amplitude_k: float) -> None:
-    wave = _select_longest_wave(results)
+    wave, note = _thin_out(select_longest_wave(results), VERTICAL, _MAX_CURVES, "vertical wavelengths")
+    is_lost = wave["kept"] < NEGLIGIBLE_FRACTION
+    wave = wave.assign(smallest_amplitude_k=wave["smallest_amplitude_k"].where(~is_lost))
+    if is_lost.any():
+        note += f" No detectable amplitude is drawn where less than {NEGLIGIBLE_FRACTION:.0%} is kept."
     labels = {
         "kept": _KEPT_LABEL,
         "probability_of_detection": f"Probability of detecting {amplitude_k:g} K",
         "smallest_amplitude_k": _HEADINGS["smallest_amplitude_k"],
     }
     caption = (
-        f"Detectability by height, for a horizontal wavelength of {float(wave[_HORIZONTAL]):g} km and an"
-        f" angle of {float(wave[_ANGLE]):g}° between the wave vector and the ray."
+        f"Detectability by height, for a horizontal wavelength of {float(wave[HORIZONTAL]):g} km and an"
+        f" angle of {float(wave[ANGLE]):g}° between the wave vector and the ray.{note}"
+        f" {warn_of_diffraction(wave)}"
     )
     with report.figure(caption, len(labels), height=3.4) as axes:
         for panel, (variable, label) in zip(axes, labels.items(), strict=True):
-            for vertical in wave[_VERTICAL].values:
-                values = wave[variable].sel({_VERTICAL: vertical})
+            for vertical in wave[VERTICAL].values:
+                values = wave[variable].sel({VERTICAL: vertical})
                 panel.plot(values, wave["level"] / 1e3, marker=".", label=f"{vertical:g} km")
             panel.set(xlabel=label, ylabel=HEIGHT)
-            if variable == "smallest_amplitude_k":
+            if variable != "smallest_amplitude_k":
+                panel.set_xlim(0, max(1.05, panel.get_xlim()[1]))
+            elif wave[variable].count():
                 panel.set_xscale("log")
-            else:
-                panel.set_xlim(0, 1.05)
+                panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                panel.xaxis.set_major_formatter("{x:g}")
         axes[-1].legend(title="Vertical wavelength", title_fontsize=8)
 
 
@@ -154,24 +146,14 @@ def _add_resolution(report: Report, statistics: xr.Dataset) -> None:
     resolution, wavelengths = statistics["resolution_km"], statistics["short_wavelength_km"]
     methods, shortest_km = resolution["bending"].values, float(wavelengths[0])
 
-    def describe(method: str, height_km: int) -> str:
-        value = float(resolution.sel(bending=method, resolution_level=height_km * 1e3))
-        if np.isnan(value):
-            return f"more than {float(wavelengths[-1]):g} km at {height_km} km"
-        return f"{value:.2f} km{' or less' if value == shortest_km else ''} at {height_km} km"
-
-    report.findings += [
-        f"With bending={method}, the shortest vertical wavelength that keeps half of its amplitude is"
-        f" {describe(method, 10)} and {describe(method, 30)}."
-        for method in methods
-    ]
     report.summary["resolution_km"] = resolution.to_dataframe().reset_index()
     report.heading("Vertical resolution")
     caption = (
-        "Weak waves, simulated with diffraction, and retrieved without noise and with almost no smoothing."
-        " Left: the shortest wavelength that keeps half of its amplitude. Wavelengths under"
-        f" {shortest_km:g} km were not tried. The paper's range is the width of a Fresnel zone. Right: a"
-        " negative value means that the retrieved wave has the opposite phase."
+        "Weak, horizontally uniform waves, simulated with diffraction, and retrieved without noise and with"
+        " almost no smoothing. Left: the shortest wavelength that keeps half of its amplitude. Wavelengths"
+        f" under {shortest_km:g} km were not tried, so a point there is an upper limit. The paper's range is"
+        " the width of a Fresnel zone. Right: a negative value means that the retrieved wave has the"
+        " opposite phase."
     )
     with report.figure(caption, 2, sharey=False) as (left, right):
         left.axvspan(*_PAPER_RESOLUTION_KM, color=GREY, alpha=0.15, linewidth=0, label="Hocke (1997)")
@@ -182,8 +164,8 @@ def _add_resolution(report: Report, statistics: xr.Dataset) -> None:
             for km, dashes in ((10, "--"), (30, "-")):
                 kept = statistics["kept_in_phase"].sel(bending=method, resolution_level=km * 1e3)
                 right.plot(wavelengths, kept, dashes, marker=".", color=colour, label=f"{label}, at {km} km")
-        left.set(xlabel="Resolution (km)", ylabel=HEIGHT, xlim=(0, 2))
-        _set_logarithmic_axis(right, wavelengths, _HEADINGS[_VERTICAL])
+        left.set(xlabel="Resolution (km)", ylabel=HEIGHT, xlim=(0, max(2, left.get_xlim()[1])))
+        _set_logarithmic_axis(right, wavelengths, _HEADINGS[VERTICAL])
         right.set_ylabel(f"{_KEPT_LABEL}, in phase")
         left.legend()
         right.legend()
