@@ -130,7 +130,6 @@ def assert_the_verdicts_that_need_no_ensemble(claims, page):
         if claim["claim"].startswith(
             (
                 "correcting",
-                "the ionospheric error",
                 "a non-spherical",
                 "the horizontal",
                 "waves longer",

@@ -40,13 +40,13 @@ _FIGURES = {
     "scan": ("scan", "One event's profiles"),
     "oscillations": ("oscillations", "Rms of the temperature error"),
     "amplitude-kept": ("detectability", "At 30 km"),
-    "resolution": ("detectability", "Weak waves"),
+    "resolution": ("detectability", "Weak, horizontally uniform waves"),
     "waves": ("waves", "Temperature minus its background"),
     "wave-sections": ("wave-climatology", "Zonal means of all seasons"),
     "wave-latitudes": ("wave-climatology", "Zonal means of each layer"),
     "paper-4": ("paper", "Fig. 4"),
     "paper-6-8": ("paper", "Figs. 6 to 8"),
-    "paper-errors": ("paper", "Left: the ionosphere"),
+    "paper-errors": ("paper", "Left and middle"),
     "soundings": ("soundings", "Soundings"),
 }
 
@@ -91,7 +91,7 @@ def _copy_claims() -> None:
     """Replace the table in paper.md with the claims of the reproduction."""
     claims = json.loads((_OUT / "paper/summary.json").read_text("utf-8"))["claims"]
     rows = ["| Claim | The paper | Ours | Verdict | The claim holds if |", "|---|---|---|---|---|"]
-    rows += [f"| {' | '.join(claim.values())} |" for claim in claims]
+    rows += [f"| {' | '.join(list(claim.values())[:5])} |" for claim in claims]
     page = _DOCS / "paper.md"
     text = re.sub(r"(?m)^\| Claim .*\n(\|.*\n)+", lambda _: "\n".join([*rows, ""]), page.read_text("utf-8"))
     page.write_text(text, encoding="utf-8")

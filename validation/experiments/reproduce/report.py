@@ -22,11 +22,12 @@ def write_report(reproduction: Reproduction, simulations: PaperSimulations, fold
     report = Report(summary["title"], reproduction.findings, summary)
     report.heading("The claims")
     report.table(
-        reproduction.claims.rename(columns=_CLAIM_HEADINGS),
-        f"Each ensemble has {reproduction.events} events, spread over the globe and over 1995. They have the"
-        " GPS/MET orbit, the preset hocke1997, and a neutral atmosphere that departs from MSIS at random. The"
-        " ensembles with noise have the GPS/MET receiver, whose errors are an estimate, and the ionosphere of"
-        " a solar minimum, as in 1995. A claim holds in part if only one of its two conditions is met.",
+        reproduction.claims[list(_CLAIM_HEADINGS)].rename(columns=_CLAIM_HEADINGS),
+        f"Unless a row says otherwise, an ensemble has {reproduction.events} events, spread over the globe"
+        " and over 1995. They have the GPS/MET orbit, the preset hocke1997, and MSIS as the neutral"
+        " atmosphere. The ensembles with noise depart from MSIS at random. They have the GPS/MET receiver,"
+        " whose errors are an estimate, and the ionosphere of a solar minimum, as in 1995. The typical"
+        " ionospheres are those of 2002. A claim holds in part if only one of its two conditions is met.",
     )
     add_figures(report, simulations)
     report.write(folder)

@@ -7,6 +7,9 @@ import pandas as pd
 
 from validation.engine.json_values import to_json_value
 from validation.experiments.reproduce.claims import FAILS, HOLDS, HOLDS_IN_PART
+from validation.report.phrases import join_words
+
+_QUOTED_CLAIMS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +23,22 @@ class Reproduction:
 
     @property
     def findings(self) -> list[str]:
-        """The count of each verdict, and a sentence for each claim that does not hold fully."""
-        count = self.claims["verdict"].value_counts()
+        """Which claims need care, and our result for the first few that do not hold fully."""
+        count, doubtful = self.claims["verdict"].value_counts(), self.claims[self.claims["verdict"] != HOLDS]
+        advice = "Cite the paper's claims with the conditions in the table."
+        if len(doubtful):
+            advice = (
+                f"Before you cite the paper on {join_words(doubtful['topic'])}, read our result in the table."
+            )
         return [
-            f"Of {len(self.claims)} claims, {count.get(HOLDS, 0)} hold, {count.get(HOLDS_IN_PART, 0)} hold in"
-            f" part and {count.get(FAILS, 0)} fail.",
+            f"{advice} Of its {len(self.claims)} claims, the simulations confirm {count.get(HOLDS, 0)}"
+            f" fully, {count.get(HOLDS_IN_PART, 0)} in part and {count.get(FAILS, 0)} not at all.",
             *(
                 f"{row.verdict.capitalize()}: “{row.claim}”. Our result: {row.ours}."
-                for row in self.claims.itertuples()
-                if row.verdict != HOLDS
+                for row in doubtful.sort_values("verdict", kind="stable").head(_QUOTED_CLAIMS).itertuples()
             ),
-            "All results are simulated. The GPS/MET data of 1995 were not used.",
+            f"The ensembles have {self.events} simulated events, and the noise of the GPS/MET receiver is an"
+            " estimate. The data of 1995 were not used.",
         ]
 
     @property

@@ -32,11 +32,13 @@ OSCILLATION_CASES = (
     "non-spherical, continuous",
     "non-spherical, in cells",
 )
+OSCILLATION_EVENTS = 4
 HUMIDITY_CASES = {"50%": 50, "100%": 100}
 """The relative humidity at the ground, in a typical and in a moist atmosphere. It is halved at 10 km."""
 FIG_10_EVENT = {"time": "1995-10-25T03:38:00Z", "latitude_deg": 37, "longitude_deg": 66, "mission": "gpsmet"}
 
 _PAPER_RETRIEVAL = {"preset": "hocke1997"}
+_FROM_55_KM = {"paper": _PAPER_RETRIEVAL | {"initial_height_km": 55}}  # The paper has 50–60 km.
 _INITIAL_HEIGHTS_KM = [45, 50, 55, 60]  # The range that section 2.3 gives.
 _HORIZONTAL_WAVELENGTHS_KM = [60.0, 100.0, 150.0, 200.0, 300.0, 600.0]
 _VERTICAL_WAVELENGTHS_KM = [2.0, 4.0, 10.0]  # The paper's Fig. 9 has 4 km.
@@ -44,6 +46,7 @@ _LAYER_THICKNESSES_KM = [0.5, 1.5]  # The paper's range of vertical resolution.
 _LAYER_LENGTHS_KM = [40.0, 80.0, 160.0, 280.0, 500.0, 1000.0]
 # 1995 was a solar minimum. The position of the Sun decides between day and night.
 _CONDITIONS_OF_1995 = {"ionosphere": {"kind": "layers", "preset": "day-low", "terminator": {}}}
+_SOLAR_MAXIMUM_YEAR = 2002  # The first after the paper.
 # In the paper's closed-loop test, the true atmosphere is also the background, and no noise is mentioned.
 _CLOSED_LOOP = {"atmosphere": {"random_departure": {"percent": 0}}, "receiver": {"kind": "ideal"}}
 
@@ -87,10 +90,23 @@ class PaperSimulations:
             _CLOSED_LOOP,
             cases=cases | {"none": {}},
             vary={"ionospheric_correction": ["phase", "bending"]},
-            retrievals={"paper": _PAPER_RETRIEVAL | {"initial_height_km": 55}},  # The paper has 50–60 km.
+            retrievals=_FROM_55_KM,
         )
         error = self._run("Ionospheres", study)["dry_temperature_error"]
         return error - error.sel(case="none")
+
+    @cached_property
+    def typical_ionospheric_error(self) -> xr.DataArray:
+        """The error that a typical ionosphere adds at solar maximum, in the events that are not flagged."""
+        study = self._build_study(
+            _CLOSED_LOOP | {"conditions": "typical", "waves": []},
+            year=_SOLAR_MAXIMUM_YEAR,
+            cases={"typical": {}, "none": {"ionosphere": {"kind": "none"}}},
+            retrievals=_FROM_55_KM,
+        )
+        data = self._run("Typical ionospheres", study)
+        error = data["dry_temperature_error"].isel(event=(data["status"] == 0).all("case").values)
+        return error.sel(case="typical", drop=True) - error.sel(case="none", drop=True)
 
     @cached_property
     def closed_loop_error(self) -> xr.DataArray:
@@ -107,8 +123,8 @@ class PaperSimulations:
         changes = {
             "cases": {name: example["cases"][name] for name in OSCILLATION_CASES},
             "vary": {"ionospheric_correction": ["bending"]},
-            "events": 4,
-            "floor_events": 4,
+            "events": OSCILLATION_EVENTS,
+            "floor_events": OSCILLATION_EVENTS,
         }
         study = validate(Study, example | changes)
         data, _ = run_in_memory(self.engine, Plan.from_study(study), "Oscillations")
