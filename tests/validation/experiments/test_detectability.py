@@ -137,6 +137,12 @@ def test_a_retrieval_that_keeps_less_in_noise_and_a_wave_that_is_diffracted_get_
     assert re.match(r"Warning: .* too optimistic for hocke1997 from 4[05] km up\.", found.findings[1])
 
 
+def test_a_fraction_that_noise_lowers_is_quoted_as_a_limit():
+    found = run_small_study(retrievals={"hocke1997": {}})
+    assert re.search(r"is \d+% at 25 km, .* and under \d+% at 45 km", found.findings[3])
+    assert re.search(r"and over [\d.]+ K.* at 45 km", found.findings[2])
+
+
 def test_excluded_profiles_do_not_set_the_threshold():
     def find_threshold(exclude):
         settings = {"events": 24, "exclude_flagged": exclude, "retrievals": {"hocke1997": {}}}

@@ -36,7 +36,9 @@ def list_findings(study: Study, statistics: xr.Dataset, events: pd.DataFrame) ->
     findings = [
         f"{_advise(first, amplitude_k)} {warn_of_diffraction(first)}".strip(),
         _warn_of_loss_in_noise(statistics),
-        _describe_needed_amplitude(example, study, events),
+        ""
+        if (example["kept"] < NEGLIGIBLE_FRACTION).all()
+        else _describe_needed_amplitude(example, study, events),
     ]
     if first["kept"].notnull().all():
         findings += [_describe_damping(waves.isel(retrieval=0)), _describe_energy(first, amplitude_k)]
@@ -55,18 +57,22 @@ def warn_of_diffraction(statistics: xr.Dataset) -> str:
     )
 
 
+def _is_overstated(results: xr.Dataset) -> xr.DataArray:
+    """Tell where a retrieval keeps clearly less of a wave in noise than without it."""
+    if "check_kept_in_noise" not in results:
+        return xr.zeros_like(results["level"], dtype=bool)
+    return results["check_kept_without_noise"] - results["check_kept_in_noise"] > _LARGEST_LOSS_IN_NOISE
+
+
 def _warn_of_loss_in_noise(statistics: xr.Dataset) -> str:
-    if "check_kept_in_noise" not in statistics:
-        return ""
-    loss = statistics["check_kept_without_noise"] - statistics["check_kept_in_noise"]
-    is_large = loss > _LARGEST_LOSS_IN_NOISE
-    if not is_large.any():
+    if not (is_large := _is_overstated(statistics)).any():
         return ""
     affected = (
         f"{each['retrieval'].item()} from {each['level'].values[each.values][0] / 1e3:g} km up"
         for each in is_large
         if each.any()
     )
+    loss = statistics["check_kept_without_noise"] - statistics["check_kept_in_noise"]
     worst = statistics.isel(loss.argmax(["retrieval", "level"]))
     return (
         f"{WARNING} the fractions kept and the detection limits are too optimistic for"
@@ -94,9 +100,7 @@ def _advise(wave: xr.Dataset, amplitude_k: float) -> str:
         if found_up_to:
             advice += f" above {level_km[found_up_to - 1]:g} km"
         if np.isfinite(next_probability := probability[found_up_to]):
-            advice += (
-                f": at {level_km[found_up_to]:g} km they are found in only {next_probability:.0%} of events"
-            )
+            advice += f": at {level_km[found_up_to]:g} km they are found in {next_probability:.0%} of events"
     return (
         f"With {name}, {advice}. This holds for a vertical wavelength of {float(wave[VERTICAL]):g} km and a"
         f" horizontal one of {float(wave[HORIZONTAL]):g} km, with {float(wave[ANGLE]):g}° between the wave"
@@ -107,10 +111,11 @@ def _advise(wave: xr.Dataset, amplitude_k: float) -> str:
 def _write_needed_amplitude(wave: xr.Dataset) -> str:
     amplitude_k = float(wave["smallest_amplitude_k"])
     if wave["kept"] < NEGLIGIBLE_FRACTION or np.isnan(amplitude_k):
-        return "an unknown amplitude" if np.isnan(amplitude_k) else "more than any weak wave has"
+        return "an unknown amplitude"
     # With this amplitude, a wave in an isothermal atmosphere reaches the adiabatic lapse rate.
     overturning_k = STANDARD_GRAVITY / DRY_AIR_HEAT_CAPACITY * 1e3 * float(wave[VERTICAL]) / (2 * np.pi)
-    return f"{format_rounded(amplitude_k, 3)} K{' (enough to overturn)' * (amplitude_k > overturning_k)}"
+    text = f"{'over ' * bool(_is_overstated(wave))}{format_rounded(amplitude_k, 3)} K"
+    return f"{text} (enough to overturn)" if amplitude_k > overturning_k else text
 
 
 def _describe_needed_amplitude(wave: xr.Dataset, study: Study, events: pd.DataFrame) -> str:
@@ -139,8 +144,13 @@ def _describe_needed_amplitude(wave: xr.Dataset, study: Study, events: pd.DataFr
 
 def _describe_damping(waves: xr.Dataset) -> str:
     """Give the amplitude kept by height, and that of the shortest wave by viewing angle."""
-    kept = select_longest_wave(waves)["kept"]
-    by_height = (f"{float(kept.sel(level=1e3 * km)):.0%} at {km} km" for km in _LEVELS_KM)
+    kept = select_longest_wave(waves).sel(level=1e3 * np.array(_LEVELS_KM))
+    by_height = (
+        f"{'under ' * is_overstated}{fraction:.0%} at {km} km"
+        for km, fraction, is_overstated in zip(
+            _LEVELS_KM, kept["kept"].values, _is_overstated(kept).values.tolist(), strict=True
+        )
+    )
     text = (
         f"At a viewing angle of {float(kept[ANGLE]):g}°, the amplitude kept of this wave is"
         f" {join_words(by_height)}."
@@ -160,14 +170,17 @@ def _describe_energy(wave: xr.Dataset, amplitude_k: float) -> str:
     """Give the loss and the noise separately, since their sum can be small where both are large."""
     wave = wave.sel(level=1e3 * np.array(_LEVELS_KM))
     lost = 1 - wave["kept"] ** 2
-    shares = (lost, wave["energy_bias"] + lost, wave["median_noise_share"])
     damping, noise, median = (
-        join_words(f"{format_rounded(100 * each, 0)}%" for each in share.values) for share in shares
+        [f"{format_rounded(100 * each, 0)}%" for each in share.values]
+        for share in (lost, wave["energy_bias"] + lost, wave["median_noise_share"])
     )
+    damping = [
+        f"over {text}" if more else text for text, more in zip(damping, _is_overstated(wave), strict=True)
+    ]
     return (
-        f"At {join_words(map(str, _LEVELS_KM))} km, damping takes {damping} of the potential energy of this"
-        f" wave. If it has {amplitude_k:g} K, noise adds {noise} in the mean, and {median} in the median"
-        " profile."
+        f"At {join_words(map(str, _LEVELS_KM))} km, damping takes {join_words(damping)} of the potential"
+        f" energy of this wave. If it has {amplitude_k:g} K, noise adds {join_words(noise)} in the mean, and"
+        f" {join_words(median)} in the median profile."
     )
 
 
