@@ -56,7 +56,9 @@ def check_bending_angles(name: str, impact_height: Array, angles: Array) -> None
 def check_atmosphere_heights(height: Array) -> None:
     """Refuse heights that all lie above the neutral atmosphere."""
     if (lowest := np.nanmin(height)) > _HIGHEST_BOTTOM_M:
-        raise InputError(f"the lowest height is {lowest / 1e3:g} km, above the air. {_HEIGHT_QUESTION}")
+        raise InputError(
+            f"the lowest height is {lowest / 1e3:g} km, above the neutral atmosphere. {_HEIGHT_QUESTION}"
+        )
 
 
 def check_ionosphere_heights(height: Array) -> None:

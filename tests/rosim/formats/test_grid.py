@@ -6,6 +6,7 @@ import xarray as xr
 
 from rosim import InputError
 from rosim.formats.grid import read_grid
+from rosim.formats.sounding import read_sounding
 from tests.rosim import cases
 
 HEIGHT_M = np.arange(0.0, 101e3, 5e3)
@@ -68,3 +69,13 @@ def test_an_event_beside_a_grid_across_greenwich_is_refused(tmp_path, medium):
 def test_impossible_heights_are_refused(tmp_path, medium, height, cause):
     with pytest.raises(InputError, match=cause):
         cases.medium(**{medium: {"kind": "grid", "path": write_grid(tmp_path, np.r_[0:360:30], height)}})
+
+
+def test_a_sounding_must_begin_within_the_atmosphere(tmp_path):
+    def read(bottom_km):
+        (tmp_path / "a.csv").write_text(f"height_km,temperature_k\n{bottom_km},600\n300,900\n")
+        return read_sounding(tmp_path / "a.csv", 0.0, 0.0)
+
+    assert read(149).height[0] == 149e3
+    with pytest.raises(InputError, match="lowest height is 151 km, above the neutral atmosphere"):
+        read(151)
