@@ -66,8 +66,9 @@ class Output:
             path = self.folder / name
             with explain_write_errors(path):
                 is_free = not (path.is_symlink() or path.exists()) or name.as_posix() in self._record.digests
-            # A killed batch of release 0.2.0 left profiles that nothing lists.
-            if not (is_free or (name.match(PROFILE_PATTERN) and identify_file(path) == "profile")):
+            # Release 0.2.0 may have left reports and profiles that nothing lists, as when it was killed.
+            own_kind = "profile" if name.match(PROFILE_PATTERN) else "report"
+            if not (is_free or identify_file(path) == own_kind):
                 raise InputError(
                     f"{path}: this is no result of an earlier run here, and would be overwritten. Move it"
                     " away, or name another folder"

@@ -18,6 +18,7 @@ from validation.engine.own_files import identify_file
 RECORD_FILE = ".rosim-files"
 REPORT_FILES = ("report.html", "summary.json")
 RESULT_FILES = ("results.nc", "events.csv")
+GATE_FILES = ("report.md", "junit.xml")
 PROFILE_PATTERN = "*.profile*.nc"
 ANY_CONTENT = "*"
 """In place of a digest: the file is rosim's, whatever it holds. An empty digest says that it may not be."""
@@ -29,7 +30,7 @@ _EARLIER_LAYOUTS = {
     "differences": ("compare", ()),
     "within_1_k_up_to_km": ("demo", ("event.nc", "profile.nc")),
     "troubled": ("regress", ()),
-    "passed": ("regress", ("report.md", "junit.xml")),
+    "passed": ("regress", ()),
     "features": ("waves", ()),
     "used": ("waves", RESULT_FILES),
     "over": ("scan", RESULT_FILES),
@@ -104,6 +105,8 @@ def _reconstruct_record(folder: Path) -> FolderRecord:
     for name in others:
         if not name.endswith(".nc") or identify_file(folder / name):
             digests[name] = ANY_CONTENT
+    if command == "regress":  # A check's reports may be there beside those of a later recording.
+        digests |= {name: ANY_CONTENT for name in GATE_FILES if identify_file(folder / name)}
     if summary and command == "retrieve":
         digests |= _find_earlier_profiles(folder, [row.get("output") for row in summary["files"]])
     return FolderRecord(command, digests)

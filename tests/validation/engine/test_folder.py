@@ -170,6 +170,14 @@ def test_a_new_baseline_keeps_no_reports_of_the_old(run):
     }
 
 
+def test_the_reports_of_a_check_by_an_earlier_release_do_not_block_the_next(run):
+    run(COMMANDS["regress"])
+    for name in (RECORD_FILE, "summary.json"):
+        Path("out", name).unlink()
+    assert run(COMMANDS["regress"])[2] == ""
+    assert Path("out/summary.json").exists()
+
+
 def test_results_that_the_user_copied_are_not_taken_for_an_earlier_run(run):
     Path("out").mkdir()
     for name in ("study/results.nc", "study/events.csv", "event.nc"):

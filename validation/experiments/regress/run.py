@@ -9,6 +9,7 @@ from typing import Any
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.settings import validate
 from validation.engine.folder import lock_folder, open_output
+from validation.engine.folder_record import GATE_FILES
 from validation.engine.json_values import to_json_value
 from validation.engine.retrievers import BuiltInRetriever, Retriever, UserFunction, build_retriever
 from validation.engine.workers import Workers
@@ -166,7 +167,7 @@ def check_baseline(
     # Each input is verified again when it is used. This first pass only reports a changed one sooner.
     for case in before.cases:
         read_verified_bytes(folder / INPUTS_FOLDER / case.file)
-    with open_output(output, "regress", names=("report.md", "junit.xml")) as reports:
+    with open_output(output, "regress", names=GATE_FILES) as reports:
         with Workers(workers) as pool:
             cases = measure_cases(before.cases, folder / INPUTS_FOLDER, retriever, pool)
         check = BaselineCheck(before, _build_baseline(cases, retriever), allowed, accepted=accept)
