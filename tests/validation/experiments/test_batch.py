@@ -99,7 +99,7 @@ def test_one_output_file_needs_one_event(rosim_command, kompsat):
     assert rosim_command(f"retrieve {kompsat} -o one.nc --event 2")[0] == 0
     assert rosim.read_profile("one.nc").transmitter == "G11"
     status, output, _ = rosim_command(f"compare {kompsat} one.nc --event 2 -o compared")
-    assert (status, "% rms in refractivity" in output, "different events" in output) == (0, True, False)
+    assert (status, "in refractivity by" in output, "different events" in output) == (0, True, False)
     rows = json.loads(Path("compared/summary.json").read_text())["differences"]
     assert [row["refractivity_rms_percent"] < 0.1 for row in rows if row["from_km"] in (10, 20)] == [True] * 2
 
