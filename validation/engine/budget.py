@@ -1,9 +1,9 @@
 """The runs of an error budget. Each source of error is the difference between two runs of one event.
 
 - An error of the receiver: the full scenario with that error alone, minus the same with no receiver error.
-- Smoothing: the error that remains in the *ideal scenario*. That has a spherically symmetric MSIS
-  atmosphere, which equals the retrieval's background, horizontally uniform waves, no ionosphere and
-  an ideal receiver.
+- Smoothing, inversion and hydrostatic step: the error that remains in the *ideal scenario*, by the stage of
+  the retrieval that adds it. That scenario has a spherically symmetric MSIS atmosphere, which equals the
+  retrieval's background, horizontally uniform waves, no ionosphere and an ideal receiver.
 - Asymmetry, turbulence and the geomagnetic term of the ionosphere: the ideal scenario with the ionosphere
   that has that source, minus the same with the ionosphere that lacks it.
 - Any other source: the ideal scenario with only that source added, minus the ideal scenario.
@@ -16,6 +16,7 @@ from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from validation.engine.jobs import Run
 from validation.engine.settings import Table
+from validation.engine.stages import BENDING, HYDROSTATIC, INVERSION, Stage
 
 # Each source of receiver noise, and the setting that turns it on.
 _NOISE_SWITCHES = {
@@ -35,6 +36,11 @@ _UNIFORM_WAVE = {"horizontal_wavelength_km": None, "horizontal_envelope_km": Non
 _UNIFORM_WAVE_FIELD = {"horizontal_wavelengths_km": (1e9, 1e9)}
 _UNIFORM_ATMOSPHERE = {"horizontally_uniform": True}
 
+RETRIEVAL_SOURCES: dict[str, Stage] = {
+    "smoothing": BENDING,
+    "inversion": INVERSION,
+    "hydrostatic step": HYDROSTATIC,
+}
 SINGLE_SOURCES = (
     *_NOISE_SWITCHES,
     "receiver faults",
@@ -45,7 +51,7 @@ SINGLE_SOURCES = (
     "horizontal gradients",
     "background",
     "water vapour",
-    "smoothing",
+    *RETRIEVAL_SOURCES,
 )
 ALL = "all together"
 SOURCES = (*SINGLE_SOURCES, ALL)
@@ -90,7 +96,7 @@ def _build_receiver_runs(full: Run, scenario: Scenario) -> dict[str, Run]:
 
 
 def _build_medium_runs(full: Run, scenario: Scenario) -> dict[str, Run]:
-    """Build the runs for smoothing, and for the sources in the ionosphere and the neutral atmosphere."""
+    """Build the runs for the ionosphere, the neutral atmosphere and the retrieval's own error."""
     given = scenario.given()
     waves, wave_field = given.get("waves", []), given.get("wave_field")
     ionosphere = given.get("ionosphere", {"kind": "none"})
@@ -128,7 +134,7 @@ def _build_medium_runs(full: Run, scenario: Scenario) -> dict[str, Run]:
             atmosphere=keep_atmosphere("msis", "warming", "density_departure", "random_departure")
         ),
         "water vapour": add_to_ideal(atmosphere=keep_atmosphere("humidity", "dry")),
-        "smoothing": ideal,
+        **{source: replace(ideal, stage=stage) for source, stage in RETRIEVAL_SOURCES.items()},
     }
 
 

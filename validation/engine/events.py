@@ -48,11 +48,15 @@ class Events:
         events = list(find_events(self.study.constellation)["event"])
         if len(events) < (self.study.events or 1):
             raise InputError(f"constellation: it has only {len(events)} events. Increase duration_h")
-        return events
+        count = self.study.events or len(events)
+        if self.study.constellation_events == "first":
+            return events[:count]
+        # The middle event of each of `count` equal parts.
+        return [events[(2 * part + 1) * len(events) // (2 * count)] for part in range(count)]
 
     def __len__(self) -> int:
         if self.study.constellation:
-            return len(self._constellation_events[: self.study.events])
+            return len(self._constellation_events)
         return 1 if self.is_one_event else self.study.events or _DEFAULT_EVENT_COUNT
 
     def draw_settings(self, index: int) -> Table:

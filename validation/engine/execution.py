@@ -1,6 +1,7 @@
 """What a worker does with a job: trace, record, retrieve and compare. It saves nothing itself."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -29,6 +30,7 @@ from validation.engine.processes import raise_hidden_interrupt
 from validation.engine.retrievers import RetrievalError, Retriever
 from validation.engine.sent_files import SentFiles
 from validation.engine.source_code import read_source_code
+from validation.engine.stages import StageReference, isolate_stage
 from validation.engine.traced_event import (
     FileEvent,
     TracedEvent,
@@ -37,6 +39,7 @@ from validation.engine.traced_event import (
     trace_event,
 )
 from validation.engine.watched_files import CodeChangedError, WatchedFile, watch_same_file
+from validation.engine.waveless import is_waveless
 
 # The attributes of a profile that become columns of events.csv.
 _REPORTED_ATTRIBUTES = (
@@ -167,6 +170,7 @@ class _JobExecutor:
         self._sent_files = sent_files
         self._events: dict[str, TracedEvent | FileEvent] = {}
         self._truths: dict[str, Arrays] = {}
+        self._stage_references: dict[str, StageReference] = {}
         self._retrievers: dict[str, Retriever] = {}
         self._stages: dict[str, KeptStages] = {}
         self._profiles: dict[str, xr.Dataset] = {}
@@ -178,6 +182,7 @@ class _JobExecutor:
             event = self._load_event(run)
             row = describe_event(event)
             values = self._compute_values(run)
+            values["waveless_temperature_error"] = self._compute_waveless_error(run, values)
             profile = self._retrieve(run)
             row |= _describe_profile(profile)
             quality = get_quality(profile)
@@ -216,8 +221,11 @@ class _JobExecutor:
             event.rays["warnings"] = np.array(self._name_user_paths(event.warnings))
             self.new_rays[key] = event.rays
         if event.geometry and event.truth is not None:
-            radius = event.geometry.site.radius_of_curvature
-            self._truths[key] = compute_true_values(event.truth, radius, self._inputs.job.height)
+            site = event.geometry.site
+            self._truths[key] = compute_true_values(
+                event.truth, site.radius_of_curvature, self._inputs.job.height
+            )
+            self._stage_references[key] = StageReference(event.truth, site.radius_of_curvature, site.latitude)
         self._events[key] = event
         return event
 
@@ -232,12 +240,30 @@ class _JobExecutor:
         return retriever
 
     def _retrieve(self, run: Run) -> xr.Dataset:
-        if run.key in self._profiles:
-            return self._profiles[run.key]
+        if run.profile_key in self._profiles:
+            return self._profiles[run.profile_key]
         retriever, event = self._prepare_retriever(run), self._load_event(run)
+        if run.samples_from:
+            other = self._load_event(run.samples_from)
+            assert isinstance(event, TracedEvent)
+            assert isinstance(other, TracedEvent)
+            event = event.on_samples_of(other)
         profile = _retrieve_event(retriever, event, run, _keep(self._stages, run.recording_key, KeptStages()))
         check_profile(profile)
-        return _keep(self._profiles, run.key, profile)
+        return _keep(self._profiles, run.profile_key, profile)
+
+    def _compute_waveless_error(self, run: Run, values: Arrays) -> Array:
+        """Compute the temperature error that the run would have without waves. It is NaN if unknown."""
+        job = self._inputs.job
+        if is_waveless(run):
+            return values["dry_temperature_error"]
+        if run.twin:
+            # A twin that fails is no fault of the run. The statistics then do without it.
+            with suppress(InputError, RetrievalError):
+                profile = self._retrieve(run.twin)
+                truth = self._truths[run.twin.rays_key]
+                return compute_errors(profile, truth, job.height, job.against_physical)["dry_temperature"]
+        return np.full(len(job.height), np.nan)
 
     def _compute_values(self, run: Run) -> Arrays:
         """Compute the job's variables for a run. Without a truth, its errors are NaN."""
@@ -246,6 +272,11 @@ class _JobExecutor:
         if truth := self._truths.get(run.rays_key):
             values["true_dry_temperature"] = truth["dry_temperature"]
             errors = compute_errors(profile, truth, job.height, job.against_physical)
+            states = self._stage_references[run.rays_key].complete_stages(profile, job.height)
+            for stage, state in states.items():
+                values[f"error_after_{stage}"] = state.dry_temperature - truth["dry_temperature"]
+            if run.stage:
+                errors = isolate_stage(run.stage, errors, values["dry_temperature"], states, truth)
             if "specific_humidity" in values and (whole_truth := self._load_event(run).truth) is not None:
                 values |= compare_moisture(profile, whole_truth, job.height)
             subtracted = self._compute_values(run.minus) if run.minus else {}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from rosim.receiver import Receiver
 from rosim.scenario import Scenario
@@ -20,6 +20,7 @@ from validation.engine.digests import (
 from validation.engine.first_guess import DrawnFirstGuess
 from validation.engine.retrievers import Retriever
 from validation.engine.source_code import read_source_code
+from validation.engine.stages import Stage
 
 Arrays = dict[str, Array]
 
@@ -41,6 +42,12 @@ class Run:
     """Which event, if the source is a file that holds several."""
     first_guess: DrawnFirstGuess | None = None
     """The errors of the first guess that is drawn for the retrieval, if it needs one."""
+    twin: "Run | None" = None
+    """The same run without waves, which tells spurious oscillations from lost waves."""
+    samples_from: "Run | None" = None
+    """A run whose sampling times the recording has, so that both get the same noise."""
+    stage: Stage | None = None
+    """Count only the errors that this stage of the retrieval adds."""
 
     @cached_property
     def rays_key(self) -> str:
@@ -54,13 +61,20 @@ class Run:
     def recording_key(self) -> str:
         """The key of the occultation that is retrieved."""
         receiver = "" if isinstance(self.source, Path) else digest_settings(self.source.receiver)
-        return compute_digest(self.rays_key, receiver, str(self.noise_draw))
+        samples = self.samples_from.rays_key if self.samples_from else ""
+        return compute_digest(self.rays_key, receiver, str(self.noise_draw), samples)
+
+    @cached_property
+    def profile_key(self) -> str:
+        """The key of the retrieved profile."""
+        guess = digest_settings(self.first_guess) if self.first_guess else ""
+        choices = self.choices_from.profile_key if self.choices_from else ""
+        return compute_digest(self.recording_key, self.retriever.digest, guess, choices)
 
     @cached_property
     def key(self) -> str:
-        other_keys = [other.key if other else "" for other in (self.minus, self.choices_from)]
-        guess = digest_settings(self.first_guess) if self.first_guess else ""
-        return compute_digest(self.recording_key, self.retriever.digest, guess, *other_keys)
+        other_keys = [other.key if other else "" for other in (self.minus, self.twin)]
+        return compute_digest(self.profile_key, str(self.stage), *other_keys)
 
     @cached_property
     def files(self) -> set[Path]:
@@ -70,19 +84,19 @@ class Run:
     def walk(self) -> Iterator["Run"]:
         """Go through this run and all the runs that it depends on."""
         yield self
-        for other in (self.minus, self.choices_from):
-            if other:
-                yield from other.walk()
+        for other in self._other_runs.values():
+            yield from other.walk()
 
     def with_paths(self, change: PathChange) -> Self:
         """Copy the run, with `change` applied to the path of each input file."""
-        return replace(
-            self,
-            source=replace_paths(self.source, change),
-            retriever=self.retriever.with_paths(change),
-            minus=self.minus.with_paths(change) if self.minus else None,
-            choices_from=self.choices_from.with_paths(change) if self.choices_from else None,
-        )
+        others: dict[str, Any] = {name: run.with_paths(change) for name, run in self._other_runs.items()}
+        source, retriever = replace_paths(self.source, change), self.retriever.with_paths(change)
+        return replace(self, source=source, retriever=retriever, **others)
+
+    @property
+    def _other_runs(self) -> dict[str, "Run"]:
+        names = ("minus", "choices_from", "twin", "samples_from")
+        return {name: run for name in names if (run := getattr(self, name))}
 
 
 @dataclass(frozen=True, eq=False)

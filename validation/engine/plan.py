@@ -30,6 +30,7 @@ from validation.engine.jobs import Job, Run
 from validation.engine.profile_variables import MOIST_VARIABLES, PROFILE_VARIABLES
 from validation.engine.retrievers import Retriever, build_retriever
 from validation.engine.settings import Study, Table
+from validation.engine.waveless import add_twin, is_waveless, remove_waves
 
 # Names of dimensions of the results.
 RETRIEVAL = "retrieval"
@@ -94,6 +95,8 @@ class Plan:
     """Whether the results have the dimension `retrieval` even if there is only one retrieval."""
     file_events: Sequence[int | None] = (None,)
     """Which events of `file` are used. None stands for its only event."""
+    needs_twins: bool = False
+    """Whether the results are to tell spurious oscillations from lost waves."""
 
     @classmethod
     def from_study(
@@ -179,6 +182,12 @@ class Plan:
                 ]
                 yield replace(self._build_job(floor_runs), is_floor=True)
 
+    def list_scenarios(self, event: int) -> list[Scenario]:
+        """List the different scenarios that the event with this index has in the variants."""
+        variants = (variant for group in self._variants_by_rays for variant in group)
+        changes = {repr(variant.scenario_changes): variant.scenario_changes for variant in variants}
+        return [] if self.file else [self.events.build_scenario(event, each) for each in changes.values()]
+
     @cached_property
     def _variants_by_rays(self) -> list[list[_Variant]]:
         """All variants, in groups that have the same rays."""
@@ -213,6 +222,7 @@ class Plan:
     def _build_runs(self, event: int, variants: list[_Variant]) -> Iterator[tuple[_Position, Run]]:
         """Yield the runs of one event for these variants, each with its position in the results."""
         sources: dict[str, Scenario | Path] = {}  # Validation is slow, so each scenario is built once.
+        waveless: dict[str, Scenario] = {}
         file_event = self.file_events[event] if self.file else None
         for position, changes, retriever in variants:
             if repr(changes) not in sources:
@@ -223,8 +233,18 @@ class Plan:
             for draw in range(self.study.noise_draws):
                 full = Run(sources[repr(changes)], retriever, draw, file_event=file_event, first_guess=guess)
                 runs = budget.build_budget_runs(full) if self.study.kind == "budget" else [full]
+                if self._gets_twin(full):
+                    assert isinstance(full.source, Scenario)
+                    if repr(changes) not in waveless:
+                        waveless[repr(changes)] = remove_waves(full.source)
+                    runs[-1] = add_twin(
+                        full, waveless[repr(changes)]
+                    )  # Of a budget, the run with all errors.
                 for index, run in enumerate(runs):
                     yield position | {NOISE_DRAW: draw, SOURCE: index}, run
+
+    def _gets_twin(self, run: Run) -> bool:
+        return self.needs_twins and self.study.waveless_twins and not self.file and not is_waveless(run)
 
     def _choose_first_guess(self, retriever: Retriever) -> DrawnFirstGuess | None:
         if not retriever.lacks_first_guess:

@@ -11,6 +11,9 @@ PROFILE_VARIABLES = {
     "dry_pressure_error": ("1", "relative error of the retrieved dry pressure"),
     "refractivity_error": ("1", "relative error of the retrieved refractivity"),
     "bending_angle_error": ("1", "relative error of the measured bending angle, against impact height"),
+    "waveless_temperature_error": ("K", "temperature error of the same event and noise without waves"),
+    "error_after_bending": ("K", "error of the dry temperature that the bending angles give by exact steps"),
+    "error_after_inversion": ("K", "error of the dry temperature that the refractivity gives by exact steps"),
 }
 
 MOIST_QUANTITIES = {

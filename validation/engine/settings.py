@@ -85,7 +85,11 @@ class Study(Settings):
     year: int = Field(2010, ge=1960, le=2100)
     """Times are drawn evenly over this year, and places over the globe, unless the scenario fixes them."""
     constellation: Constellation | None = None
-    """Take the events from these satellites, in order of time."""
+    """Take the events from these satellites."""
+    constellation_events: Literal["spread", "first"] = "spread"
+    """Which of the constellation's events are taken if `events` is fewer: some that are spread evenly over
+    its period, or the first in time.
+    """
     scenario: Table = Field(default_factory=dict)
     """Scenario settings for all events. MSIS gets a `random_departure` unless one is given."""
     draw: dict[str, Distribution] = Field(default_factory=dict)
@@ -110,6 +114,12 @@ class Study(Settings):
     """The spacing of the heights in the results."""
     floor_events: int = Field(2, ge=0)
     """How many events are traced again at a tenth of the tolerance, to measure the numerical error."""
+    waveless_twins: bool = True
+    """Simulate and retrieve each event that has waves a second time without them, to tell spurious
+    oscillations from lost waves. `false` saves a third of the time, and estimates the two by regression.
+    """
+    gross_error_k: float = Field(10.0, gt=0)
+    """A profile has a gross error in a layer if its rms temperature error there exceeds this."""
     onset_k: float = Field(0.1, gt=0)
     """Spurious oscillations are said to begin at the height where their rms exceeds this."""
     detectability: Detectability = Field(default_factory=Detectability)

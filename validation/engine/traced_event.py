@@ -28,6 +28,8 @@ _TRUTH_VARIABLES = (
     "pressure",
     "specific_humidity",
 )
+_SIGNAL = ("phase", "amplitude", "tangent_height")
+_TIME_TOLERANCE = np.timedelta64(10, "us")
 
 
 def derive_recording_seed(scenario: Scenario, noise_draw: int) -> int:
@@ -83,10 +85,21 @@ class TracedEvent:
         """The warnings that tracing the rays gave."""
         return str(self.rays["warnings"])
 
+    def on_samples_of(self, other: Self) -> Self:
+        """Give this event at the sampling times of another one that has the same orbits.
+
+        Two atmospheres end the signal a few samples apart, and the receiver's noise depends on the samples.
+        """
+        index = np.searchsorted(self.geometry.time, other.geometry.time - _TIME_TOLERANCE)
+        index = np.minimum(index, len(self.geometry.time) - 1)
+        is_shared = abs(self.geometry.time[index] - other.geometry.time) <= _TIME_TOLERANCE
+        signal = {name: np.where(is_shared, self.rays[name][..., index], np.nan) for name in _SIGNAL}
+        return replace(self, geometry=other.geometry, rays=self.rays | signal)
+
     def record(self, scenario: Scenario, noise_draw: int) -> xr.Dataset:
         """Record the event with the scenario's receiver. Draw 0 has the noise of `rosim simulate`."""
         seed = derive_recording_seed(scenario, noise_draw)
-        phase, amplitude, height = (self.rays[name] for name in ("phase", "amplitude", "tangent_height"))
+        phase, amplitude, height = (self.rays[name] for name in _SIGNAL)
         return scenario.receiver.record(self.geometry, phase, amplitude, height, scenario.event.mission, seed)
 
 

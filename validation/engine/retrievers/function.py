@@ -30,7 +30,7 @@ from validation.engine.retrievers.named_files import NamedFiles
 from validation.engine.watched_files import CodeChangedError, hash_content
 
 _IMPORT_LIMIT_S = 120.0
-_MAX_CHILDREN = 4
+_MAX_CHILDREN = 8  # Each takes 0.3 GB. A study with more functions than this restarts them for each event.
 
 
 @dataclass(frozen=True, eq=False)
