@@ -5,34 +5,35 @@ it for every combination, and stacks the results along the dimensions of the set
 
 To add a statistic, write such a function in errors.py, and add it to `STATISTICS` below:
 
-    def compute_median_error(sample: Sample) -> Statistics:
+    def compute_largest_error(sample: Sample) -> Statistics:
         error = sample.read("dry_temperature_error")  # (event, noise draw, height), NaN where missing
-        # np.nanmedian would warn at the heights that no profile reaches.
-        median = np.ma.median(np.ma.masked_invalid(np.abs(error)), axis=(0, 1)).filled(np.nan)
-        return {"median_error": Statistic(("height",), median, "K", "median absolute temperature error")}
+        largest = np.fmax.reduce(np.abs(error), axis=(0, 1))
+        return {"largest_error": Statistic(("height",), largest, "K", "largest absolute temperature error")}
 
-It then appears in results.nc, and as `results.statistics["median_error"]`. A dimension other than `height`
+It then appears in results.nc, and as `results.statistics["largest_error"]`. A dimension other than `height`
 and `layer` needs its labels in `_build_coordinates`.
 
 To show it in report.html, add these lines to `add_errors` in validation/report/ensemble.py:
 
-    with report.figure("The median absolute error of the temperature.") as (axes,):
-        plots.plot_curves(axes, statistics, "median_error")
-        axes.set_xlabel("Median absolute error (K)")
+    with report.figure("The largest error of the temperature.") as (axes,):
+        plots.plot_curves(axes, statistics, "largest_error")
+        axes.set_xlabel("Largest error (K)")
         axes.legend()
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from validation.engine.plan import RETRIEVAL, SOURCE
+from validation.engine.plan import SOURCE
 from validation.engine.settings import Study
-from validation.metrics import errors, moisture, paired
+from validation.engine.stages import STAGES
+from validation.metrics import errors, moisture, paired, score, wave_errors
 from validation.metrics.sample import Sample, Statistic, Statistics, variant_dimensions
 
 StatisticFunction = Callable[[Sample], Statistics]
@@ -43,14 +44,16 @@ STATISTICS: list[StatisticFunction] = [
     errors.compute_coverage,
     errors.find_height_within_1_k,
     errors.compute_layer_errors,
+    errors.compute_stage_errors,
+    score.compute_score,
     errors.compute_correlation,
     errors.compute_group_errors,
-    errors.compute_oscillations,
+    wave_errors.compute_wave_errors,
     moisture.compute_moist_errors,
 ]
 
 COMPARISONS: list[tuple[str, StatisticFunction]] = [
-    (RETRIEVAL, paired.compare_retrievals),
+    *((dimension, partial(paired.compare_pairs, dimension)) for dimension in paired.PAIR_PREFIXES),
     (SOURCE, paired.compute_budget_residual),
 ]
 """Statistics that compare the values along one dimension. They are computed if it has at least two."""
@@ -64,7 +67,11 @@ def compute_statistics(data: xr.Dataset, study: Study) -> xr.Dataset:
         if data.sizes.get(compared, 1) > 1:
             others = [name for name in dimensions if name != compared]
             variables |= _stack_combinations([function], data, study, others)
-    attributes = {"variant_dimensions": " ".join(dimensions), "onset_k": study.onset_k}
+    attributes = {
+        "variant_dimensions": " ".join(dimensions),
+        "onset_k": study.onset_k,
+        "gross_error_k": study.gross_error_k,
+    }
     return xr.Dataset(variables, _build_coordinates(data, study), attributes)
 
 
@@ -94,7 +101,8 @@ def _build_coordinates(data: xr.Dataset, study: Study) -> dict[str, Any]:
     height = data["height"]
     coarse_height = height.values[errors.select_correlation_levels(height.values, study.step_m)]
     coordinates: dict[str, Any] = {name: data[name].values for name in variant_dimensions(data)}
-    coordinates["height"] = height
+    coordinates |= {"height": height, "event": data["event"]}
+    coordinates["stage"] = ("stage", list(STAGES), {"long_name": "stage of the retrieval"})
     for name, edges_m in (("layer", errors.LAYER_EDGES_M), ("coverage_layer", errors.COVERAGE_EDGES_M)):
         layers = [f"{bottom:.0f}–{top:.0f} km" for bottom, top in pairwise(edges_m / 1e3)]
         coordinates[name] = (name, layers, {"long_name": "layer of height"})
@@ -104,7 +112,8 @@ def _build_coordinates(data: xr.Dataset, study: Study) -> dict[str, Any]:
         coordinates[name] = (name, coarse_height, {"units": "m", "long_name": height.attrs["long_name"]})
     for name, grouping in errors.GROUPINGS.items():
         coordinates[name] = (name, list(grouping.labels), {"long_name": name.replace("_", " ")})
-    if data.sizes.get(RETRIEVAL, 1) > 1:
-        pairs = paired.label_pairs(list(data[RETRIEVAL].values))
-        coordinates["pair"] = ("pair", pairs, {"long_name": "one retrieval minus another"})
+    for dimension, prefix in paired.PAIR_PREFIXES.items():
+        if data.sizes.get(dimension, 1) > 1:
+            name, pairs = f"{prefix}pair", paired.label_pairs(list(data[dimension].values))
+            coordinates[name] = (name, pairs, {"long_name": f"one {dimension} minus another"})
     return coordinates

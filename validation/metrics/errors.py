@@ -6,7 +6,7 @@ import numpy as np
 
 from rosim.support.arrays import Array
 from validation.engine.comparison import QUANTITIES
-from validation.metrics import oscillation
+from validation.engine.stages import HYDROSTATIC, STAGES
 from validation.metrics.sample import Sample, Statistic, Statistics
 from validation.metrics.statistics import (
     CONFIDENCE,
@@ -15,8 +15,9 @@ from validation.metrics.statistics import (
     height_within,
     mean,
     mean_by_layer,
+    mean_interval,
+    median,
     moments,
-    rms,
 )
 
 
@@ -36,11 +37,11 @@ GROUPINGS = {
 }
 LAYER_EDGES_M = np.arange(5e3, 50_001, 5e3)
 COVERAGE_EDGES_M = np.arange(5e3, 45_001, 10e3)
-_OSCILLATION_LAYER_M = (35e3, 50e3)
+GROSS_LAYER_M = (10e3, 35e3)
+"""Where a gross error marks a profile as ruined. Higher up, noise alone can reach 10 K."""
 _WITHIN_1_K_FROM_M = 10e3  # Lower down, water vapour and multipath set the error.
-_ONSET_FROM_M = 20e3
+_COVERED_FRACTION = 0.9  # Of a layer. Errors of different parts of a layer cannot be compared.
 _CORRELATION_STEP_M = 1e3
-_EVENTS_FOR_FILTER_LEAK = 20  # Enough for a typical value, and each takes a polynomial fit.
 _MOMENT_NAMES = {"bias": "mean", "std": "standard deviation", "rms": "rms"}
 
 
@@ -78,12 +79,15 @@ def select_correlation_levels(height: Array, step_m: float) -> Array:
 
 
 def compute_moments(sample: Sample) -> Statistics:
-    """Compute the bias, standard deviation and rms error of each retrieved quantity."""
+    """Compute the bias, standard deviation, rms and median size of the error of each retrieved quantity."""
     result: Statistics = {}
     for name in QUANTITIES:
         units, kind = ("K", "error") if name == "dry_temperature" else ("1", "relative error")
         what = f"the {kind} of {name.replace('_', ' ')}"
-        result |= build_moment_statistics(name, sample.read(f"{name}_error"), units, what)
+        error = sample.read(f"{name}_error")
+        result |= build_moment_statistics(name, error, units, what)
+        size = median(np.abs(error), (0, 1))
+        result[f"{name}_median"] = Statistic(("height",), size, units, f"median absolute value of {what}")
     return result
 
 
@@ -125,13 +129,44 @@ def find_height_within_1_k(sample: Sample) -> Statistics:
 
 
 def compute_layer_errors(sample: Sample) -> Statistics:
-    """Compute the rms and the mean temperature error in each layer."""
-    height, error = sample.height, sample.read("dry_temperature_error")
-    bias = mean(mean_by_layer(height, error, LAYER_EDGES_M), (0, 1))
-    return {
-        "layer_rms": Statistic(("layer",), compute_layer_rms(height, error), "K", "rms temperature error"),
-        "layer_bias": Statistic(("layer",), bias, "K", "mean temperature error"),
+    """Compute the rms, mean and median temperature error in each layer, and how often it is gross."""
+    height, error, by_layer = sample.height, sample.read("dry_temperature_error"), ("layer",)
+    square = mean_by_layer(height, error**2, LAYER_EDGES_M)
+    is_gross = np.where(np.isfinite(square), square > sample.study.gross_error_k**2, np.nan)
+    is_checked = (LAYER_EDGES_M[:-1] >= GROSS_LAYER_M[0]) & (LAYER_EDGES_M[1:] <= GROSS_LAYER_M[1])
+    has_gross = np.fmax.reduce(is_gross[..., is_checked], axis=-1)
+    bias = np.array(mean_interval(mean(mean_by_layer(height, error, LAYER_EDGES_M), 1)))
+    whole = _average_covered_layers(height, error**2)
+    each, gross = "each profile's rms temperature error", "fraction of the profiles with a gross error"
+    return build_interval_statistics("layer_bias", by_layer, bias, "K", "mean temperature error") | {
+        "layer_rms": Statistic(by_layer, np.sqrt(mean(square, (0, 1))), "K", "rms temperature error"),
+        "layer_median": Statistic(by_layer, median(np.sqrt(square), (0, 1)), "K", f"median of {each}"),
+        "layer_gross_fraction": Statistic(by_layer, mean(is_gross, (0, 1)), "1", gross),
+        "gross_fraction": Statistic((), mean(has_gross, (0, 1)), "1", f"{gross} in any layer at 10–35 km"),
+        "event_layer_rms": Statistic(
+            ("event", "layer"),
+            np.sqrt(mean(whole, 1)),
+            "K",
+            "rms temperature error, where the layer is covered",
+        ),
     }
+
+
+def _average_covered_layers(height: Array, values: Array) -> Array:
+    """Average over each layer. The result is NaN where a profile covers only a part of the layer."""
+    is_covered = mean_by_layer(height, np.isfinite(values), LAYER_EDGES_M) >= _COVERED_FRACTION
+    return np.where(is_covered, mean_by_layer(height, values, LAYER_EDGES_M), np.nan)
+
+
+def compute_stage_errors(sample: Sample) -> Statistics:
+    """Compute the temperature error that the retrieval has made by the end of each of its stages."""
+    final = sample.read("dry_temperature") - sample.read("true_dry_temperature")
+    sizes = []
+    for stage in STAGES:
+        error = final if stage == HYDROSTATIC else sample.read(f"error_after_{stage}") + 0 * final
+        sizes.append(median(np.sqrt(_average_covered_layers(sample.height, error**2)), (0, 1)))
+    what = "median of each profile's rms error of dry temperature, if all later stages were exact"
+    return {"stage_layer_median": Statistic(("stage", "layer"), sizes, "K", what)}
 
 
 def compute_correlation(sample: Sample) -> Statistics:
@@ -161,62 +196,3 @@ def compute_group_errors(sample: Sample) -> Statistics:
         counts = np.bincount(event_group, minlength=group_count)
         result[f"{name}_events"] = Statistic((name,), counts, "1", f"number of events, by {words}")
     return result
-
-
-def compute_oscillations(sample: Sample) -> Statistics:
-    """Describe the part of the temperature error that looks like gravity waves (wavelengths of 2–10 km)."""
-    height = sample.height
-    layer = (height >= _OSCILLATION_LAYER_M[0]) & (height <= _OSCILLATION_LAYER_M[1])
-    square, peak, energy, energy_in_layer = RunningMean(), RunningMean(), RunningMean(), RunningMean()
-    layer_bands = []
-    for part in sample.split():
-        band = oscillation.band_pass(height, part.read("dry_temperature_error"))
-        background = oscillation.estimate_background(height, part.read("true_dry_temperature")[:, :1])
-        part_energy = oscillation.potential_energy(height, band, background)
-        square.add(band**2)
-        peak.add(oscillation.running_peak(height, band))
-        energy.add(part_energy)
-        energy_in_layer.add(part_energy[..., layer].reshape(-1, 1))
-        layer_bands.append(band[..., layer])
-
-    floor = _compute_numerical_floor(sample)
-    running_rms = np.sqrt(oscillation.running_mean(height, square.value))
-    running_floor = np.sqrt(oscillation.running_mean(height, floor**2))
-    onset = oscillation.find_onset_height(height, running_rms, sample.study.onset_k, _ONSET_FROM_M)
-
-    layer_band = np.concatenate(layer_bands)
-    layer_rms, layer_energy = rms(layer_band, (0, 1, 2)), energy_in_layer.value
-    wavelength = oscillation.dominant_wavelength(height[layer], layer_band) if layer.sum() > 2 else np.nan
-
-    what, profile = "temperature error at wavelengths of 2–10 km", ("height",)
-    floor_name, energy_name = f"numerical floor of the {what}", f"potential energy of the {what}"
-    return {
-        "oscillation_rms": Statistic(profile, running_rms, "K", f"rms over 5 km of the {what}"),
-        "oscillation_peak": Statistic(profile, peak.value, "K", f"mean peak within 5 km of the {what}"),
-        "oscillation_floor": Statistic(profile, running_floor, "K", floor_name),
-        "false_potential_energy": Statistic(profile, energy.value, "J kg-1", energy_name),
-        "oscillation_layer_rms": Statistic((), layer_rms, "K", f"rms of the {what}, at 35–50 km"),
-        "oscillation_layer_floor": Statistic((), rms(floor[layer]), "K", f"{floor_name}, at 35–50 km"),
-        "oscillation_layer_energy": Statistic((), layer_energy, "J kg-1", f"{energy_name}, at 35–50 km"),
-        "oscillation_wavelength": Statistic(
-            (), wavelength, "m", "dominant wavelength of the error at 35–50 km"
-        ),
-        "oscillation_onset": Statistic(
-            (), onset, "m", "lowest height at which oscillation_rms exceeds onset_k"
-        ),
-    }
-
-
-def _compute_numerical_floor(sample: Sample) -> Array:
-    """Compute the rms oscillation that numerical errors alone cause at each height, or NaN if unknown.
-
-    It has two parts: the error of the ray tracer, and what the band-pass filter leaks from a smooth error.
-    """
-    height = sample.height
-    if "numerical_error" not in sample.data:
-        return np.full(len(height), np.nan)
-    tracer = oscillation.band_pass(height, sample.read("numerical_error")[:, 0])
-    leak = oscillation.estimate_trend_leakage(
-        height, sample.read("dry_temperature_error")[:_EVENTS_FOR_FILTER_LEAK, 0]
-    )
-    return np.asarray(np.sqrt(mean(tracer**2) + np.nan_to_num(mean(leak**2))))

@@ -5,16 +5,17 @@ Heights are in metres and evenly spaced. Height is the last axis of every array,
 
 from functools import lru_cache
 from math import comb
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import sparse
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from scipy.sparse.linalg import splu
 
 from rosim.earth.constants import DRY_AIR_HEAT_CAPACITY, STANDARD_GRAVITY
 from rosim.support.arrays import Array, find_true_intervals
+from validation.metrics.statistics import rms
 
 BAND_M = (2e3, 10e3)
 """The vertical wavelengths over which wave climatologies sum (Tsuda et al. 2000)."""
@@ -25,6 +26,11 @@ _SMOOTHER_ORDER = 4
 _TREND_BOTTOM_M = 20e3
 _TREND_DEGREE = 6
 _WEAKEST_STABILITY_K_PER_M = 1e-3  # Keeps the energy finite where the background is neutral or unstable.
+_TWIN_CHECKED_UP_TO_M = 50e3
+_MOST_LOST_PER_TRUE = 2.0  # As a ratio of rms values. It is reached if every wave's sign is reversed.
+# Both were chosen to match the waveless twins of 240 typical events (seed 11) at 35–50 km.
+_REGRESSION_WINDOW_M = 5e3  # The standard deviation of a Gaussian.
+_REGRESSION_DAMPING = 0.3  # As a fraction of the variance that the fit leaves.
 
 
 def estimate_background(height: Array, values: Array, cutoff_m: float = BAND_M[1]) -> Array:
@@ -79,6 +85,70 @@ def band_pass(height: Array, values: Array) -> Array:
     size = 2 * round(_UNRELIABLE_END_M / (height[1] - height[0])) + 1
     is_near_end = maximum_filter1d(np.isnan(band), size, mode="constant", cval=True)
     return np.where(is_near_end, np.nan, band)
+
+
+class WaveError(NamedTuple):
+    """The temperature error at vertical wavelengths of 2–10 km in its two parts, and the true waves, in K."""
+
+    spurious: Array
+    """What the true atmosphere does not have."""
+    lost: Array
+    """What the limb, the smoothing and the background change of the true waves."""
+    true: Array
+    is_regression: Array
+    """For each profile, whether `lost` is an estimate by regression."""
+
+
+def split_wave_error(
+    height: Array, error: Array, true_temperature: Array, waveless_error: Array | None = None
+) -> WaveError:
+    """Split the band-passed temperature error into spurious oscillations and lost waves.
+
+    `waveless_error` is the error of the same event and noise without waves, which is the spurious part. For
+    a profile without one, the lost part is the part of the error that the true waves explain by regression.
+    """
+    band = band_pass(height, error)
+    true = band_pass(height, true_temperature) + 0 * band
+    if waveless_error is None:
+        lost = np.full(band.shape, np.nan)
+    elif np.array_equal(waveless_error, error, equal_nan=True):
+        lost = 0 * band
+    else:
+        lost = band - band_pass(height, waveless_error)
+    # Strong scintillation can ruin one of the two profiles alone. No more can be lost than there is.
+    aloft = (height >= _TREND_BOTTOM_M) & (height <= _TWIN_CHECKED_UP_TO_M)
+    is_regression = ~(rms(lost[..., aloft], -1) <= _MOST_LOST_PER_TRUE * rms(true[..., aloft], -1))
+    missing = (is_regression[..., None] | np.isnan(lost)) & np.isfinite(true)
+    if (needed := missing.any(axis=-1)).any():
+        estimate = _regress_on_waves(height, band[needed], true[needed])
+        lost[needed] = np.where(missing[needed], estimate, lost[needed])
+    return WaveError(band - lost, lost, true, is_regression)
+
+
+def _regress_on_waves(height: Array, band: Array, true: Array) -> Array:
+    """Find the part of each profile's error that is a damped or shifted copy of the true waves nearby.
+
+    The error is fitted in a sliding window with the waves, their slope, which shifts them, and their
+    curvature, which damps the shorter ones more. The fit is damped where the waves are weaker than the rest
+    of the error, so that weak waves are not scaled up to explain noise.
+    """
+    step, is_known = height[1] - height[0], np.isfinite(band + true)
+    wavenumber = 2 * np.pi / np.sqrt(np.prod(BAND_M))
+    slope = np.gradient(true, step, axis=-1) / wavenumber
+    waves = np.nan_to_num(np.stack([true, slope, np.gradient(slope, step, axis=-1) / wavenumber]))
+    band = np.where(is_known, band, 0.0)
+
+    def average(values: Array) -> Array:
+        return np.asarray(gaussian_filter1d(values, _REGRESSION_WINDOW_M / step, mode="constant"))
+
+    products = np.moveaxis(average(waves[:, None] * waves), (0, 1), (-2, -1))
+    projections = np.moveaxis(average(waves * band), 0, -1)[..., None]
+    lost = 0 * band
+    for _ in range(3):  # The rest of the error is known only after a fit.
+        damping = _REGRESSION_DAMPING * average((band - lost) ** 2) + 1e-12
+        coefficients = np.linalg.solve(products + damping[..., None, None] * np.eye(3), projections)
+        lost = np.einsum("k...,...k->...", waves, coefficients[..., 0])
+    return np.where(is_known, lost, np.nan)
 
 
 def estimate_trend_leakage(height: Array, values: Array) -> Array:

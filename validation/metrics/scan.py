@@ -4,26 +4,35 @@ import numpy as np
 import xarray as xr
 
 from validation.metrics.sample import variant_dimensions
+from validation.metrics.statistics import median, rms
 
 SCORED_LAYER_M = (20e3, 40e3)
 
 
-def compute_spread(data: xr.Dataset, key: str) -> xr.Variable:
-    """Compute the highest minus the lowest temperature over the values of `key`, as an rms over events.
+def compute_spread(data: xr.Dataset, key: str) -> dict[str, xr.Variable]:
+    """Compute the highest minus the lowest temperature over the values of `key`: its rms and its median.
 
     A height of an event counts only if every value of the key gave a temperature there.
     """
-    other_keys = [name for name in variant_dimensions(data) if name != key]
-    sum_of_squares, count = 0.0, 0
+    dimensions = [*(name for name in variant_dimensions(data) if name != key), "height"]
+    spreads = []
     for event in range(data.sizes["event"]):
-        temperature = data["dry_temperature"].isel(event=event).load().astype(float)
-        square = (temperature.max(key, skipna=False) - temperature.min(key, skipna=False)) ** 2
-        noise_draws = [name for name in square.dims if name not in (*other_keys, "height")]
-        sum_of_squares = sum_of_squares + square.fillna(0).sum(noise_draws).values
-        count = count + square.count(noise_draws).values
-    spread = np.sqrt(sum_of_squares / np.where(count, count, np.nan))
-    long_name = f"highest minus lowest dry temperature over the values of {key}, rms over events"
-    return xr.Variable((*other_keys, "height"), spread, {"units": "K", "long_name": long_name})
+        temperature = data["dry_temperature"].isel(event=event).load()
+        spread = (temperature.max(key, skipna=False) - temperature.min(key, skipna=False)).transpose(
+            ..., *dimensions
+        )
+        spreads.append(
+            spread.values.reshape(-1, *spread.shape[-len(dimensions) :])
+        )  # A row for each noise draw.
+    values, what = np.concatenate(spreads), f"highest minus lowest dry temperature over the values of {key}"
+    return {
+        name: xr.Variable(
+            dimensions,
+            average(values).astype(float),
+            {"units": "K", "long_name": f"{what}, {average.__name__} over events"},
+        )
+        for name, average in (("spread", rms), ("median_spread", median))
+    }
 
 
 def compute_scores(data: xr.Dataset, statistics: xr.Dataset, exclude_flagged: bool) -> xr.Variable:

@@ -50,6 +50,20 @@ def rms(values: Array, axis: int | tuple[int, ...] = 0) -> Array:
     return np.asarray(np.sqrt(mean(np.square(values), axis)))
 
 
+def median(values: Array, axis: int | tuple[int, ...] = 0) -> Array:
+    """Compute the median of the finite values. Where there are none, give NaN without a warning."""
+    axes = np.atleast_1d(axis)
+    moved = np.moveaxis(values, axes, range(len(axes)))
+    ordered = np.sort(
+        moved.reshape(np.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :]), axis=0
+    )  # NaN sorts last.
+    if not len(ordered):
+        return np.full(ordered.shape[1:], np.nan)
+    count = (~np.isnan(ordered)).sum(axis=0, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, index, 0)[0] for index in ((count - 1) // 2, count // 2))
+    return np.asarray((lower + upper) / 2)
+
+
 def mean_by_layer(height: Array, values: Array, edges_m: Array) -> Array:
     """Average over the heights of each layer. The layers become the last axis."""
     layers = ((height >= bottom) & (height < top) for bottom, top in pairwise(edges_m))
@@ -87,16 +101,6 @@ def paired_t_test(differences: Array) -> Array:
     """Compute the two-sided p-value of Student's test that paired differences have a mean of zero."""
     centre, standard_error, degrees_of_freedom = _mean_and_standard_error(differences)
     return np.asarray(2 * stdtr(degrees_of_freedom, -np.abs(centre) / np.maximum(standard_error, 1e-150)))
-
-
-def holm_correction(p_values: Array) -> Array:
-    """Adjust p-values for the number of tests that were made, by Holm's step-down method."""
-    flat = np.ravel(p_values)
-    order = np.argsort(flat)[: np.isfinite(flat).sum()]
-    remaining_tests = np.arange(len(order), 0, -1)
-    adjusted = np.full(len(flat), np.nan)
-    adjusted[order] = np.minimum(np.maximum.accumulate(flat[order] * remaining_tests), 1.0)
-    return adjusted.reshape(np.shape(p_values))
 
 
 def correlation(errors: Array) -> Array:

@@ -33,9 +33,6 @@ def test_paired_test_and_correlation_match_scipy_and_numpy():
     values = np.random.default_rng(2).normal(0.3, 1, size=(25, 4))
     assert statistics.paired_t_test(values) == pytest.approx(stats.ttest_1samp(values, 0).pvalue)
     assert statistics.correlation(values) == pytest.approx(np.corrcoef(values.T))
-    assert statistics.holm_correction(np.array([0.04, 0.01, np.nan, 0.03])) == pytest.approx(
-        [0.06, 0.03, np.nan, 0.06], nan_ok=True
-    )
 
 
 def test_the_height_within_a_limit_ends_at_the_first_miss_or_gap():
