@@ -22,7 +22,7 @@ from rosim.version import __version__
 
 File = netCDF4.Dataset
 
-FORMAT_VERSIONS = {"occultation": 1, "bending": 1, "profile": 1, "results": 1, "baseline": 2, "folder": 1}
+FORMAT_VERSIONS = {"occultation": 1, "bending": 1, "profile": 1, "results": 1, "baseline": 3, "folder": 1}
 _TITLES = {
     "occultation": "GNSS radio occultation: excess phase and orbits",
     "bending": "GNSS radio occultation: bending angles",

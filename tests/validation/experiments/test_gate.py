@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -14,8 +15,8 @@ import retrieval
 import rosim
 import validation
 from validation.engine.retrievers import BuiltInRetriever
-from validation.experiments.regress.baseline import read_baseline
-from validation.experiments.regress.results import BaselineCheck
+from validation.experiments.regress.baseline import Baseline, Case, read_baseline
+from validation.experiments.regress.results import BaselineCheck, RecordedBaseline
 from validation.experiments.regress.run import check_baseline, record_baseline
 from validation.experiments.regress.settings import Tolerances
 
@@ -112,6 +113,67 @@ def test_a_planted_fault_is_caught_with_its_heights(standard, name):
     check = check_with(standard, fault)
     assert not check.passed
     assert tuple(expected) in worse(check)
+    assert check.stage == {"constant gravity": "hydrostatic", "heights off by 20 m": "inversion"}.get(
+        name, "bending"
+    )
+
+
+def with_sigma_times(factor):
+    def scaled(occultation):
+        profile = retrieval.retrieve(occultation)
+        return profile.assign(dry_temperature_uncertainty=factor * profile.dry_temperature_uncertainty)
+
+    return scaled
+
+
+def refractivity_scaled(occultation):
+    profile = retrieval.retrieve(occultation)
+    return profile.assign(refractivity=1.002 * profile.refractivity)
+
+
+@pytest.mark.parametrize(
+    ("fault", "stage"),
+    [
+        (with_settings(optimization="hocke", initial_height_km=50), "inversion"),
+        (refractivity_scaled, "inversion"),
+        (lambda occultation: constant_gravity(occultation)[["dry_temperature"]], None),
+    ],
+)
+def test_the_stage_of_a_fault_is_named_if_it_can_be_seen(standard, fault, stage):
+    check = check_with(standard, fault)
+    assert (check.passed, check.summary["stage"]) == (False, stage)
+
+
+@pytest.mark.parametrize("factor", [0.5, 3, np.nan])
+def test_an_uncertainty_that_stops_holding_fails(standard, factor):
+    check = check_with(standard, with_sigma_times(factor))
+    assert {metric for metric, _, _ in worse(check)} == {"within_sigma"}
+    assert check.stage is None
+
+
+def build_baseline(*errors):
+    cases = [
+        Case(
+            name=f"case {index}",
+            group="noise-free",
+            file=f"0-{32 * '0'}.nc",
+            outcome={"figures": {"rms_k": [error] * 12, "covered_km": [3.4] + [5] * 11}},
+        )
+        for index, error in enumerate(errors)
+    ]
+    return Baseline(retrieval="made up", cases=cases)
+
+
+def test_the_table_leads_with_the_largest_change_in_proportion_and_names_the_covered_heights():
+    check = BaselineCheck(build_baseline(286, 0.01), build_baseline(288, 0.5), Tolerances())
+    assert check.changes.iloc[0].tolist()[3:] == ["1.6–60 km", "0.01", "0.5", "case 1; case 0"]
+
+
+def test_recording_warns_of_absurd_errors():
+    assert re.match(
+        "Warning: .* 286 K at 0–5 km in case 0", RecordedBaseline(build_baseline(286, 1)).findings[0]
+    )
+    assert RecordedBaseline(build_baseline(20, 1)).findings[0].startswith("Recorded")
 
 
 def test_a_small_bias_is_caught_in_its_layer_alone(standard):

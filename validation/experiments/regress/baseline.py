@@ -25,7 +25,18 @@ IONOSPHERE: Final = "ionosphere"
 NOISY: Final = "noisy"
 REAL: Final = "real"
 
-Metric = Literal["covered_km", "bias_k", "rms_k", "refractivity_percent", "oscillation_k", "wave_kept"]
+Metric = Literal[
+    "covered_km",
+    "bias_k",
+    "rms_k",
+    "refractivity_percent",
+    "oscillation_k",
+    "wave_kept",
+    "sigma_k",
+    "within_sigma",
+    "after_bending_k",
+    "after_inversion_k",
+]
 ByLayer = Annotated[tuple[float | None, ...], Field(min_length=len(LAYERS), max_length=len(LAYERS))]
 
 

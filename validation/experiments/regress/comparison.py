@@ -5,8 +5,8 @@ There are two ways to compare:
 - Case by case. One case that is worse by more than the tolerance makes the layer worse, whatever the other
   cases do. This is for the noise-free cases, the real occultations, and groups that are too small to test.
 - As a group. With noise or an ionosphere, any change of a retrieval makes some cases a little worse by
-  chance. So the group's error must change by more than the tolerance, and the change must be significant in
-  Student's paired test. A large increase in the rms error of a single case still counts.
+  chance. So the group's typical error must change by more than the tolerance, and the change must be
+  significant in a paired test. A large increase in the rms error of a single case still counts.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,6 +15,7 @@ from itertools import compress
 from typing import NamedTuple, Self, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rosim.support.arrays import Array
 from validation.experiments.regress.baseline import (
@@ -30,7 +31,8 @@ from validation.experiments.regress.baseline import (
 )
 from validation.experiments.regress.measure import clip_error
 from validation.experiments.regress.settings import Tolerances
-from validation.metrics.statistics import mean, mean_by_layer, paired_t_test, rms
+from validation.metrics.significance import signed_rank_test
+from validation.metrics.statistics import mean, mean_by_layer, median, paired_t_test
 
 WORSE = "worse"
 BETTER = "better"
@@ -38,11 +40,15 @@ UNCHANGED = "unchanged"
 FRACTION_RETRIEVED = "share_retrieved"
 REAL_CHANGE = "change_k"
 SIGNED_METRICS = ("bias_k", "wave_kept")
-"""A group's value of these is the mean over its cases. For the other metrics it is the rms."""
+"""A group's value of these is the median over its cases. For the other metrics it is the geometric mean."""
 
 _ERROR_METRICS: tuple[Metric, ...] = ("bias_k", "rms_k", "refractivity_percent", "oscillation_k", "wave_kept")
 _MIN_CASES_FOR_GROUP_TEST = 5
 _GROSS_ERROR_K = 5.0
+_IDEAL_VALUES = {"wave_kept": 1.0, "within_sigma": 0.683}
+_SIGMA_GROWTH = 1.2  # A σ that covers too much is a fault only if it has grown by this factor.
+_SMALLEST_STORED = 1e-4
+_WHOLE_GROUP = "most of the group"
 _FAILED, _FLAGGED, _GOOD = range(3)
 
 
@@ -55,9 +61,9 @@ class MetricVerdict(NamedTuple):
     verdict: str
     before: float
     after: float
-    """`before` and `after` are of the case that changed most, or of the group if it was tested as a whole."""
+    """`before` and `after` are of the first of `cases`, or of the group if it was tested as a whole."""
     cases: tuple[str, ...]
-    """The names of the cases that changed, the largest change first."""
+    """The names of the cases that changed, the largest change in proportion first."""
 
 
 @dataclass(frozen=True)
@@ -90,10 +96,27 @@ class MetricValues:
             verdict, size = BETTER, -change
         else:
             verdict, size = UNCHANGED, np.abs(worsening)
-        order = np.argsort(-size, kind="stable")
+        # In proportion, since a ruined case changes by whole kelvins with any change of the retrieval.
+        proportion = compute_proportion(self.metric, self.before[:, layer], self.after[:, layer], tolerance)
+        order = np.lexsort((-size, -np.where(size > tolerance, np.nan_to_num(proportion), -1.0)))
         names = tuple(str(self.case_names[case]) for case in order if size[case] > tolerance)
         before, after = float(self.before[order[0], layer]), float(self.after[order[0], layer])
         return MetricVerdict(self.metric, self.group, LAYERS[layer], verdict, before, after, names)
+
+
+def compute_proportion(metric: str, before: ArrayLike, after: ArrayLike, tolerance: float) -> Array:
+    """Compute the change as a multiple of the smaller of the two errors, plus the tolerance."""
+    old, new = (np.asarray(value) - _IDEAL_VALUES.get(metric, 0.0) for value in (before, after))
+    return np.asarray(np.abs(new - old) / (np.minimum(np.abs(old), np.abs(new)) + tolerance))
+
+
+def average_cases(metric: str, values: Array) -> Array:
+    """Compute a group's typical value of a metric, which one ruined case cannot decide."""
+    if metric in SIGNED_METRICS:
+        return median(values)
+    if metric == "within_sigma":
+        return mean(values)
+    return np.asarray(np.exp(mean(np.log(np.maximum(values, _SMALLEST_STORED)))))
 
 
 def list_groups(cases: Sequence[Case]) -> list[Group]:
@@ -162,7 +185,10 @@ class BaselineComparison:
         has_grown = after - before > self.tolerances.covered_km
         if group != NOISY:
             yield from self._find_gross_errors(group, has_grown)
-        yield from self._find_lost_refractivity(group, ~has_grown & is_covered)
+        else:
+            yield from self._compare_uncertainty(~has_grown)
+        for lost in ("refractivity_percent", "within_sigma"):
+            yield from self._find_lost_variable(lost, group, ~has_grown & is_covered)
         for metric in _ERROR_METRICS:
             yield from self._compare_errors(metric, group, ~has_grown)
 
@@ -183,9 +209,30 @@ class BaselineComparison:
         excess = np.where(has_grown, values.after - 3 * values.before, np.nan)
         return [row for row in values.compare_cases(excess, _GROSS_ERROR_K) if row.verdict == WORSE]
 
-    def _find_lost_refractivity(self, group: str, comparable: Array) -> list[MetricVerdict]:
-        """Find layers that still have a temperature, but no longer a refractivity."""
-        values = self._collect("refractivity_percent", group)
+    def _compare_uncertainty(self, comparable: Array) -> Iterator[MetricVerdict]:
+        """Find the layers in which the stated σ of the noisy cases holds worse than before, or better."""
+        values, sigma = self._collect("within_sigma", NOISY), self._collect("sigma_k", NOISY)
+        values = values.keep_only(comparable & np.isfinite(values.before + values.after))
+        has_grown = median(sigma.after / np.maximum(sigma.before, _SMALLEST_STORED)) > _SIGMA_GROWTH
+        ideal = _IDEAL_VALUES["within_sigma"]
+        for layer in np.flatnonzero(np.isfinite(values.before).any(axis=0)):
+            before, after = values.before[:, layer], values.after[:, layer]
+            old, new = float(mean(before)), float(mean(after))
+            change = abs(new - ideal) - abs(old - ideal)
+            verdict = UNCHANGED
+            is_small_group = np.isfinite(before).sum() < _MIN_CASES_FOR_GROUP_TEST
+            if abs(change) > self.tolerances.within_sigma and (
+                is_small_group or self._differs_from_zero(after - before)
+            ):
+                # Smaller errors under the same σ raise the coverage too, and must not fail a check.
+                is_harmless = new > ideal and not has_grown[layer]
+                verdict = BETTER if change < 0 else UNCHANGED if is_harmless else WORSE
+            names = () if verdict == UNCHANGED else (_WHOLE_GROUP,)
+            yield MetricVerdict("within_sigma", NOISY, LAYERS[layer], verdict, old, new, names)
+
+    def _find_lost_variable(self, metric: Metric, group: str, comparable: Array) -> list[MetricVerdict]:
+        """Find layers that still have a temperature, but no longer a refractivity or an uncertainty."""
+        values = self._collect(metric, group)
         is_lost = comparable & np.isfinite(values.before) & np.isnan(values.after)
         return [row for row in values.compare_cases(1.0 * is_lost, 0.5) if row.verdict == WORSE]
 
@@ -196,7 +243,7 @@ class BaselineComparison:
         values = self._collect(metric, group)
         known = comparable & np.isfinite(values.before + values.after)
         values = values.keep_only(known)
-        ideal = _ideal_value(metric)
+        ideal = _IDEAL_VALUES.get(metric, 0.0)
         worsening = np.abs(values.after - ideal) - np.abs(values.before - ideal)
         for by_case in values.compare_cases(worsening, getattr(self.tolerances, metric)):
             layer = LAYERS.index(by_case.layer)
@@ -209,23 +256,23 @@ class BaselineComparison:
             else:
                 yield as_group
 
+    def _differs_from_zero(self, differences: Array) -> bool:
+        """Test by ranks, which outliers do not defeat, and by Student's test, which needs fewer cases."""
+        p_value = np.fmin(signed_rank_test(differences[:, None])[0], paired_t_test(differences))
+        return bool(p_value < self.tolerances.significance)
+
     def _test_as_group(self, values: MetricValues, layer: int, by_case: MetricVerdict) -> MetricVerdict:
-        """Apply Student's paired test to one layer. `by_case` supplies the names of the changed cases."""
-        ideal, tolerance = _ideal_value(values.metric), getattr(self.tolerances, values.metric)
+        """Apply the paired test to one layer. `by_case` supplies the names of the changed cases."""
+        ideal, tolerance = _IDEAL_VALUES.get(values.metric, 0.0), getattr(self.tolerances, values.metric)
         before, after = values.before[:, layer] - ideal, values.after[:, layer] - ideal
-
-        def differs_from_zero(samples: Array) -> bool:
-            return bool(paired_t_test(samples) < self.tolerances.significance)
-
+        old, new = (float(average_cases(values.metric, each)) for each in (before, after))
         if values.metric in SIGNED_METRICS:
-            old, new = float(mean(before)), float(mean(after))
             # Noise alone gives a group some bias. So the larger of the two biases must be significant too.
             larger = after if abs(new) > abs(old) else before
-            is_significant = differs_from_zero(after - before) and differs_from_zero(larger)
+            is_significant = self._differs_from_zero(after - before) and self._differs_from_zero(larger)
         else:
-            old, new = float(rms(before)), float(rms(after))
             # Ratios are tested, so that the cases with the largest errors do not dominate.
-            is_significant = differs_from_zero(np.log((after + tolerance) / (before + tolerance)))
+            is_significant = self._differs_from_zero(np.log((after + tolerance) / (before + tolerance)))
         change = abs(new) - abs(old)
         if not is_significant or abs(change) <= tolerance:
             verdict = UNCHANGED
@@ -233,19 +280,15 @@ class BaselineComparison:
             verdict = WORSE if change > 0 else BETTER
         names = by_case.cases
         if verdict != by_case.verdict:
-            names = () if verdict == UNCHANGED else ("most of the group",)
+            names = () if verdict == UNCHANGED else (_WHOLE_GROUP,)
         return by_case._replace(verdict=verdict, before=old + ideal, after=new + ideal, cases=names)
 
     def _find_outliers(self, values: MetricValues, layer: int) -> MetricVerdict | None:
         """Find single cases with a much larger error, which the test of the whole group would miss."""
         before, after = values.before[:, layer], values.after[:, layer]
-        allowance = 2 * rms(before) if values.group == NOISY else before / 2
+        allowance = np.maximum(before / 2, 3 * median(before) if values.group == NOISY else 0.0)
         row = values.compare_cases_in_layer(layer, after - before - allowance, self.tolerances.single_event_k)
         return row if row.verdict == WORSE else None
-
-
-def _ideal_value(metric: str) -> float:
-    return 1.0 if metric == "wave_kept" else 0.0
 
 
 def _rank_success(case: Case) -> int:

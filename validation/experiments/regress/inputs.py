@@ -17,8 +17,9 @@ from rosim.support.files import read_bytes, replacing
 from rosim.support.names import escape_bytes
 from validation.engine.digests import compute_digest
 from validation.engine.progress import show_progress
+from validation.engine.waveless import has_waves
 from validation.engine.workers import Workers
-from validation.experiments.regress.baseline import HEIGHT_M, REAL, Case
+from validation.experiments.regress.baseline import REAL, Case
 from validation.experiments.regress.suite import choose_group
 
 INPUTS_FOLDER = "inputs"
@@ -51,8 +52,9 @@ def store_inputs(sources: Sequence[NamedSource], inputs: Path, workers: Workers)
             if isinstance(source, StoredEvent):
                 cases[index] = Case(name=name, group=REAL, file=file)
             else:
-                has_waves = source.wave_field is not None or any(wave.amplitude_k for wave in source.waves)
-                cases[index] = Case(name=name, group=choose_group(source), file=file, has_waves=has_waves)
+                cases[index] = Case(
+                    name=name, group=choose_group(source), file=file, has_waves=has_waves(source)
+                )
             advance()
     return [cases[index] for index in sorted(cases)]
 
@@ -70,7 +72,7 @@ def _make_file_content(job: tuple[int, NamedSource]) -> bytes:
             write_occultation(extract_measurements(source.read_occultation()), path)
         else:
             simulation = rosim.simulate(source)
-            truth = simulation.truth[_TRUTH_VARIABLES].sel(height=slice(HEIGHT_M[-1] + 1e3))
+            truth = simulation.truth[_TRUTH_VARIABLES]
             occultation = simulation.occultation.assign_attrs(settings=source.model_dump_json())
             write_occultation(occultation, path, groups={"truth": truth})
         return path.read_bytes()

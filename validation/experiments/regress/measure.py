@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from retrieval.errors.quality import GOOD
+from rosim.formats.occultation import Geometry
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 from validation.engine.comparison import check_profile, get_quality, interpolate_to_heights
 from validation.engine.progress import show_progress
 from validation.engine.retrievers import RetrievalError, Retriever, TimeLimitError
+from validation.engine.stages import BENDING, INVERSION, StageReference
 from validation.engine.watched_files import CodeChangedError
 from validation.engine.workers import Workers
 from validation.experiments.regress.baseline import EDGES_KM, EDGES_M, HEIGHT_M, Case, CaseResult, Metric
@@ -61,6 +63,7 @@ def _measure_case(case: Case, inputs: Path, retriever: Retriever) -> CaseResult:
         metrics: dict[Metric, Array] = {"covered_km": covered_fraction * np.diff(EDGES_KM)}
         if truth is not None:
             metrics |= _measure_errors(profile, temperature, truth, case.has_waves)
+            metrics |= _measure_stages(profile, occultation, truth)
     except CodeChangedError:
         raise
     except TimeLimitError as error:
@@ -72,7 +75,9 @@ def _measure_case(case: Case, inputs: Path, retriever: Retriever) -> CaseResult:
     quality = get_quality(profile)
     return CaseResult(
         trouble="" if quality == GOOD else f"flagged: {quality}",
-        figures={name: _round_for_storage(values) for name, values in metrics.items()},
+        figures={
+            name: _round_for_storage(values) for name, values in metrics.items() if np.isfinite(values).any()
+        },
         temperature=_round_for_storage(temperature) if truth is None else None,
     )
 
@@ -93,6 +98,9 @@ def _measure_errors(
         "refractivity_percent": 100 * np.sqrt(_layer_mean(clip_error(ratio - 1) ** 2)),
         "oscillation_k": np.sqrt(_layer_mean(oscillation**2)),
     }
+    sigma = interpolate_to_heights(profile, "dry_temperature_uncertainty", HEIGHT_M) + 0 * error
+    metrics["sigma_k"] = np.sqrt(_layer_mean(clip_error(sigma) ** 2))
+    metrics["within_sigma"] = _layer_mean(np.where(np.isfinite(sigma), np.abs(error) < sigma, np.nan))
     if has_waves:
         # The slope of the retrieved wave against the true one is 1 plus the slope of the error against it.
         true_wave = np.where(np.isfinite(oscillation), band_pass(HEIGHT_M, true_temperature), np.nan)
@@ -100,6 +108,20 @@ def _measure_errors(
         power = np.where(power > _WEAKEST_WAVE_RMS_K**2, power, np.nan)
         metrics["wave_kept"] = 1 + _layer_mean(oscillation * true_wave) / power
     return metrics
+
+
+def _measure_stages(profile: xr.Dataset, occultation: xr.Dataset, truth: xr.Dataset) -> dict[Metric, Array]:
+    """Measure the rms temperature error that the retrieval has made by the end of its first two stages."""
+    site = Geometry.from_occultation(occultation).site
+    states = StageReference(truth, site.radius_of_curvature, site.latitude).complete_stages(profile, HEIGHT_M)
+    # Only the heights of the final temperature count, so that the stages can be compared.
+    true = interpolate_to_heights(truth, "dry_temperature", HEIGHT_M)
+    true = true + 0 * interpolate_to_heights(profile, "dry_temperature", HEIGHT_M)
+    after_bending, after_inversion = (
+        np.sqrt(_layer_mean(clip_error(states[stage].dry_temperature - true) ** 2))
+        for stage in (BENDING, INVERSION)
+    )
+    return {"after_bending_k": after_bending, "after_inversion_k": after_inversion}
 
 
 def _layer_mean(values: Array) -> Array:

@@ -13,9 +13,14 @@ from rich.text import Text
 
 from rosim.support.files import write_text
 from validation.experiments.regress.baseline import EDGES_KM, REAL, Case, Metric
-from validation.experiments.regress.comparison import SIGNED_METRICS, WORSE, list_groups, stack_metric
+from validation.experiments.regress.comparison import (
+    SIGNED_METRICS,
+    WORSE,
+    average_cases,
+    list_groups,
+    stack_metric,
+)
 from validation.experiments.regress.results import METRIC_LABELS, BaselineCheck, RecordedBaseline
-from validation.metrics.statistics import mean, rms
 from validation.report import Report
 from validation.report.formatting import format_value
 from validation.report.profiles import HEIGHT
@@ -40,8 +45,8 @@ def write_check_reports(check: BaselineCheck, folder: Path) -> None:
     if not check.changes.empty:
         report.table(
             check.changes,
-            "Before and After are the values in the layer that changed most. Where cases are compared one by"
-            " one, they are the values of the case that changed most.",
+            "Before and After are the values in the layer that changed most in proportion. Where cases are"
+            " compared one by one, they are those of the first case that is named.",
         )
     _add_figure(report, check.before.cases, check.after.cases)
     report.settings("Tolerances", check.tolerances.model_dump())
@@ -71,15 +76,14 @@ def _add_figure(report: Report, baseline: Sequence[Case], now: Sequence[Case] | 
     height_km = np.convolve(EDGES_KM, [0.5, 0.5], "valid")
     caption = (
         "The metrics in 5 km layers, for each group of cases. The bias and the fraction of the wave amplitude"
-        " that is kept are means over the cases. The other metrics are rms values."
+        " that is kept are medians over the cases. The other metrics are geometric means."
     )
     with report.figure(caption, len(_PLOTTED_METRICS), len(groups), 2.8) as axes:
         for panel, (group, metric) in zip(axes, product(groups, _PLOTTED_METRICS), strict=True):
-            average = mean if metric in SIGNED_METRICS else rms
-            before = average(stack_metric(baseline, metric, group))
+            before = average_cases(metric, stack_metric(baseline, metric, group))
             panel.plot(before, height_km, "-", color=GREY, linewidth=4, alpha=0.45, label="baseline")
             if now is not None:
-                after = average(stack_metric(now, metric, group))
+                after = average_cases(metric, stack_metric(now, metric, group))
                 panel.plot(after, height_km, ".-", color=COLOURS[1], label="now")
             panel.set(xlabel=METRIC_LABELS[metric], ylabel=HEIGHT, title=f"{group} cases")
             positive = before[before > 0]
