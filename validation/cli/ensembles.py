@@ -56,7 +56,7 @@ def scan(
 
 @resumable()
 def study(
-    file: Annotated[Path, Parameter(help="A study in TOML. 'rosim init' lists examples.")],
+    file: Annotated[Path, Parameter(help="A study in TOML, or 'benchmark'. 'rosim init' lists examples.")],
     /,
     *,
     output: Folder,

@@ -8,6 +8,8 @@ from pathlib import Path
 from rosim.support.errors import InputError
 from rosim.support.files import replacing
 
+BENCHMARK = "benchmark"
+"""The example whose events are fixed, so that scores on it can be compared."""
 _FOLDER = Path(__file__).parent
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rosim.support.arrays import Array
 from validation.report.formatting import format_significant
 
 if TYPE_CHECKING:
@@ -22,8 +23,7 @@ def fit_to_bulk(axes: "Axes", curves: Iterable[ArrayLike], unit: str, noun: str 
     Returns a sentence for the caption that counts the curves that leave the axis, or "" if none does. The
     sentence begins with a space, so that it can be appended as it is.
     """
-    arrays = (np.ravel(np.asarray(curve, dtype=float)) for curve in curves)
-    known = [values[np.isfinite(values)] for values in arrays if np.isfinite(values).any()]
+    known = _keep_finite(curves)
     if not known:
         return ""
     everything = np.concatenate(known)
@@ -35,9 +35,33 @@ def fit_to_bulk(axes: "Axes", curves: Iterable[ArrayLike], unit: str, noun: str 
     left, right = left - _MARGIN * (right - left), right + _MARGIN * (right - left)
     axes.set_xlim(left, right)
 
-    outside = sum(bool(values.min() < left or values.max() > right) for values in known)
+    return _count_outside(known, left, right, unit, noun)
+
+
+def limit_axes(panels: Iterable["Axes"], reach: float, unit: str) -> str:
+    """End the x axis of each panel at ±`reach`, if it goes further. The sentence is that of `fit_to_bulk`."""
+    curves = []
+    for axes in panels if reach > 0 else ():
+        left, right = axes.get_xlim()
+        if axes.get_xscale() == "log":
+            axes.set_xlim(min(left, reach / 100) if right > reach else left, min(right, reach))
+        elif left < reach and right > -reach:
+            axes.set_xlim(max(left, -reach), min(right, reach))
+        curves += [line.get_xdata() for line in axes.lines if not str(line.get_label()).startswith("_")]
+    return _count_outside(_keep_finite(curves), -reach, reach, unit, "curve")
+
+
+def _keep_finite(curves: Iterable[ArrayLike]) -> list[Array]:
+    arrays = (np.ravel(np.asarray(curve, dtype=float)) for curve in curves)
+    return [values[np.isfinite(values)] for values in arrays if np.isfinite(values).any()]
+
+
+def _count_outside(curves: list[Array], left: float, right: float, unit: str, noun: str) -> str:
+    outside = sum(bool(values.min() < left or values.max() > right) for values in curves)
     if not outside:
         return ""
-    farthest = format_significant(everything[np.argmax(np.abs(everything - centre))]).replace("-", "−")
-    who = f"The {noun}" if len(known) == 1 else f"{outside} of {len(known)} {noun}s"
-    return f" {who} {'leaves' if outside == 1 else 'leave'} the axis, as far as {farthest} {unit}."
+    everything = np.concatenate(curves)
+    farthest = everything[np.argmax(np.abs(everything - (left + right) / 2))]
+    who = f"The {noun}" if len(curves) == 1 else f"{outside} of {len(curves)} {noun}s"
+    size = format_significant(farthest).replace("-", "−")
+    return f" {who} {'leaves' if outside == 1 else 'leave'} the axis, as far as {size} {unit}."

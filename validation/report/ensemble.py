@@ -1,70 +1,175 @@
-"""The report sections that studies and scans have in common: errors, spurious oscillations and the runs.
+"""The report sections that studies and scans have in common: the errors, and the runs.
 
-Each `add_*` function appends findings, entries of summary.json, figures and tables to a `Report`. The column
-names of the tables that go into `report.summary` are keys of summary.json, so they must not change.
+Each `add_*` function appends entries of summary.json, figures and tables to a `Report`. The column names of
+the tables that go into `report.summary` are keys of summary.json, so they must not change.
 """
 
 import re
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from validation.engine.plan import Plan
+from validation.engine.plan import CASE, Plan
 from validation.engine.statuses import STATUSES
-from validation.metrics.statistics import CONFIDENCE, mean
+from validation.metrics.errors import LAYER_EDGES_M
+from validation.metrics.statistics import CONFIDENCE, height_within, mean
 from validation.report import Report
 from validation.report import ensemble_plots as plots
-from validation.report.combinations import each_combination
-from validation.report.formatting import format_count, format_significant
+from validation.report.axes import limit_axes
+from validation.report.combinations import each_combination, label_setting, list_setting_dimensions
+from validation.report.formatting import WARNING, format_count, format_significant
+from validation.report.page import MAX_FINDINGS
+from validation.report.panels import add_panels, split_into_panels
 
-MAX_FINDINGS = 6
-"""How many combinations of settings get a sentence of their own. The tables have all."""
 LAYERS_IN_FINDINGS = ("15–20 km", "25–30 km", "35–40 km")
-_FLOOR_FACTOR = 3.0  # An oscillation is "well above" the numerical floor if it is this many times larger.
+_OUTLIER_FACTOR = 3.0  # An rms that is this many times the median is decided by a few profiles.
+# How far the axes reach, as a multiple of the median error at the heights where it is large.
+_AXIS_REACH = {"median": np.inf, "rms": 10.0, "bias": 2.5}
+_EVENTS_FOR_GROUPS = 20  # With fewer, the bands of latitude and the correlations show only chance.
+_EVENTS_FOR_COVERAGE = 10
+_LOWEST_COVERAGE_PERCENT = 45  # Gaussian errors give this if they are 1.7 times the stated σ.
+_MOST_LAYER_NOTES = 4
 
 
-def add_errors(report: Report, statistics: xr.Dataset, with_findings: bool = True) -> None:
+def select_best(statistics: xr.Dataset, dimensions: list[str]) -> xr.Dataset:
+    """Select the values with the lowest score along these dimensions, on average over the others."""
+    if not (present := [name for name in dimensions if name in statistics.dims]):
+        return statistics
+    score = xr.DataArray(np.log(statistics["overall_score"]))
+    best = score.mean([name for name in score.dims if name not in present]).argmin(present)
+    return statistics.isel({name: int(best[name]) for name in present})
+
+
+def label_selection(selected: xr.Dataset, statistics: xr.Dataset) -> str:
+    """Label one combination that was selected from the statistics, by the settings that vary in them."""
+    dimensions = [name for name in list_setting_dimensions(statistics) if name in statistics.dims]
+    names = [name for name in dimensions if statistics.sizes[name] > 1]
+    if not names:
+        return next(each_combination(statistics))[0]
+    return ", ".join(label_setting(name, selected[name].item()) for name in names)
+
+
+def compute_coverage_percent(statistics: xr.Dataset) -> float:
+    """Compute the percentage of the errors at 15–40 km that lie within the stated uncertainty."""
+    return 100 * float(mean(statistics["within_uncertainty"].sel(height=slice(15e3, 40e3)).values.ravel()))
+
+
+def add_errors(report: Report, statistics: xr.Dataset) -> None:
     """Add the section on the errors against the truth."""
-    combinations = list(each_combination(statistics))
-    table = _build_layer_table(statistics, "layer_rms")
-    table["Under 1 K up to (km)"] = [float(each["height_within_1_k"]) / 1e3 for _, each in combinations]
-    table["Within stated σ (%)"] = [
-        100 * float(mean(each["within_uncertainty"].sel(height=slice(15e3, 40e3)).values))
-        for _, each in combinations
-    ]
-    if with_findings:
-        report.findings += _describe_errors(table)
-    report.summary |= {"rms_error_k": table, "bias_k": _build_layer_table(statistics, "layer_bias")}
+    combinations = [each for _, each in each_combination(statistics)]
+    tables = {name: _build_layer_table(statistics, f"layer_{name}") for name in ("median", "rms", "bias")}
+    tables["gross"] = _build_layer_table(statistics, "layer_gross_fraction", 100)
+    tables["rms"]["Under 1 K up to (km)"] = [float(each["height_within_1_k"]) / 1e3 for each in combinations]
+    tables["rms"]["Within stated σ (%)"] = list(map(compute_coverage_percent, combinations))
+    keys = ("median_error_k", "rms_error_k", "bias_k", "gross_error_percent")
+    report.summary |= dict(zip(keys, tables.values(), strict=True))
+    if not statistics["count"].any():
+        return
 
     report.heading("Errors against the truth")
-    note = f"The bands are {CONFIDENCE:.0%} confidence intervals.{_note_omitted_curves(statistics)}"
-    with report.figure(f"The error of the temperature. {note}", 3) as panels:
-        for axes, moment in zip(panels, ("bias", "std", "rms"), strict=True):
-            plots.plot_error(axes, statistics, moment=moment)
-    report.table(
-        table,
-        "Rms temperature error in K. The last column is the percentage of the errors at 15–40 km that lie"
-        " within the one-sigma uncertainty that the retrieval states. A correct uncertainty gives 68.",
+    _add_error_figure(
+        report, statistics, "The error of the temperature.", ["dry_temperature"], ["median", "rms", "bias"]
     )
+    captions = {
+        "median": "The median of the profiles' rms temperature errors, in K: the error of a typical profile."
+        + _note_partial_layers(statistics),
+        "rms": (
+            "Rms temperature error over all profiles, in K. A single gross error can decide it. The last"
+            " column is the percentage of the errors at 15–40 km that lie within the uncertainty that the"
+            " retrieval states."
+        ),
+        "bias": "The error of the mean temperature, in K.",
+        "gross": (
+            "The percentage of the profiles with a gross error: an rms over"
+            f" {statistics.attrs['gross_error_k']:g} K in the layer."
+        ),
+    }
+    for name, table in tables.items():
+        if name != "gross" or statistics["layer_gross_fraction"].max() > 0:
+            report.table(table.dropna(axis=1, how="all"), captions[name])
     _add_coverage(report, statistics)
-    caption = "The errors of pressure, refractivity and bending angle (which is drawn against impact height)."
-    with report.figure(f"{caption} {note}", 3, 2, 3.4) as panels:
-        for row, moment in ((panels[:3], "bias"), (panels[3:], "rms")):
-            for axes, quantity in zip(row, ("dry_pressure", "refractivity", "bending_angle"), strict=True):
-                plots.plot_error(axes, statistics, quantity, moment)
-    label, first = combinations[0]
-    caption = f"The error by latitude and by local time, and its correlation between heights, with {label}."
-    with report.figure(caption, 3, height=3.8) as panels:
-        plots.plot_groups(panels[0], first, "latitude_band")
-        plots.plot_groups(panels[1], first, "local_time")
-        plots.plot_correlation(panels[2], first)
+
+    best = select_best(statistics, list_setting_dimensions(statistics))
+    label = label_selection(best, statistics)
+    has_few = len(split_into_panels(statistics)) == 1
+    quantities = [
+        name
+        for name in ("dry_pressure", "refractivity", "bending_angle")
+        if best[f"{name}_rms"].notnull().any()
+    ]
+    if quantities:
+        caption = "The errors of the other quantities" + ("." if has_few else f", with {label}.")
+        _add_error_figure(report, statistics if has_few else best, caption, quantities, ["median", "bias"])
+    if statistics.sizes["event"] >= _EVENTS_FOR_GROUPS:
+        caption = (
+            f"The error by latitude and by local time, and its correlation between heights, with {label}."
+        )
+        with report.figure(caption, 3, height=3.8) as panels:
+            plots.plot_groups(panels[0], best, "latitude_band")
+            plots.plot_groups(panels[1], best, "local_time")
+            plots.plot_correlation(panels[2], best)
+            note = limit_axes(
+                panels[:2], _AXIS_REACH["rms"] * _find_large_error(best, "dry_temperature"), "K"
+            )
+        report.extend_caption(note)
+
+
+def _add_error_figure(
+    report: Report, statistics: xr.Dataset, caption: str, quantities: list[str], moments: list[str]
+) -> None:
+    """Add a figure with a panel for each moment of each quantity, on axes that fit the typical errors."""
+    panel_count = len(split_into_panels(statistics))
+    if panel_count > 4:
+        moments = moments[:1]
+    shown = [(quantity, moment) for moment in moments for quantity in quantities]
+    draws = [partial(plots.plot_error, quantity=quantity, moment=moment) for quantity, moment in shown]
+    if statistics["overall_score"].size <= plots.MAX_BANDS:
+        caption += f" The bands are {CONFIDENCE:.0%} confidence intervals."
+    drawn = add_panels(report, caption, statistics, draws)
+    for (quantity, moment), panels in zip(shown, drawn, strict=True):
+        scale, unit = (1, "K") if quantity == "dry_temperature" else (100, "%")
+        reach = _AXIS_REACH[moment] * scale * _find_large_error(statistics, quantity)
+        if note := limit_axes(panels, reach, unit):
+            report.extend_caption(f" {panels[0].get_xlabel().partition(' (')[0]}:{note}")
+
+
+def _find_large_error(statistics: xr.Dataset, quantity: str) -> float:
+    """Find the median error that nine heights of ten stay under, in the combination where it is largest."""
+    largest = statistics[f"{quantity}_median"].values.reshape(-1, statistics.sizes["height"])
+    largest = np.fmax.reduce(largest)
+    return float(np.nanquantile(largest, 0.9)) if np.isfinite(largest).any() else np.nan
+
+
+def _note_partial_layers(statistics: xr.Dataset) -> str:
+    """Say where most of the profiles cover only a part of a layer, since its label then claims too much."""
+    notes: dict[str, list[str]] = {}
+    for label, each in each_combination(statistics[["count"]]):
+        height = each["height"].values[each["count"].values > each["count"].values.max() / 2]
+        if len(height):
+            step = float(each["height"][1] - each["height"][0])
+            limits = [f"begin at {height[0] / 1e3:.1f} km"] if height[0] > LAYER_EDGES_M[0] else []
+            limits += [f"end at {height[-1] / 1e3:.1f} km"] if height[-1] < LAYER_EDGES_M[-1] - step else []
+            if limits:
+                notes.setdefault(" and ".join(limits), []).append(label)
+    sentences = [
+        " With"
+        f" {'all settings' if len(labels) == statistics['overall_score'].size > 1 else '; '.join(labels)},"
+        f" most profiles {limits}."
+        for limits, labels in notes.items()
+    ]
+    if len(sentences) > _MOST_LAYER_NOTES:
+        sentences[_MOST_LAYER_NOTES:] = [" The statistic `count` in results.nc has the others."]
+    return (
+        " A layer counts only the heights that the profiles have." + "".join(sentences) if sentences else ""
+    )
 
 
 def _add_coverage(report: Report, statistics: xr.Dataset) -> None:
     """Add the table that checks the stated uncertainty, if any retrieval states one."""
-    if "layer_within_uncertainty" not in statistics or statistics["layer_within_uncertainty"].isnull().all():
+    if statistics["layer_within_uncertainty"].isnull().all():
         return
     columns = {"Within σ": "layer_within_uncertainty", "Beyond 3σ": "layer_beyond_three_sigma"}
     table = pd.DataFrame(
@@ -84,106 +189,99 @@ def _add_coverage(report: Report, statistics: xr.Dataset) -> None:
     )
 
 
-def _build_layer_table(statistics: xr.Dataset, name: str) -> pd.DataFrame:
+def _build_layer_table(statistics: xr.Dataset, name: str, scale: float = 1.0) -> pd.DataFrame:
     """Tabulate a statistic with a row for each combination of settings, and a column for each layer."""
     layers = statistics["layer"].values
     return pd.DataFrame(
-        {"Settings": label} | dict(zip(layers, combination[name].values.astype(float), strict=True))
-        for label, combination in each_combination(statistics)
+        {"Settings": label} | dict(zip(layers, scale * each[name].values.astype(float), strict=True))
+        for label, each in each_combination(statistics[[name]])
     )
 
 
-def _describe_errors(table: pd.DataFrame) -> list[str]:
-    """Write a sentence for each combination, or for the best and the worst if there are many."""
-    rows = table.dropna(subset=list(LAYERS_IN_FINDINGS), how="all")
-    if len(rows) > MAX_FINDINGS:
-        rows = rows.sort_values(["25–30 km", "15–20 km"]).iloc[[0, -1]]
-    sentences = []
-    for _, row in rows.iterrows():
-        known_layers = [layer for layer in LAYERS_IN_FINDINGS if np.isfinite(row[layer])]
-        sizes = ", ".join(f"{format_significant(row[layer])} K at {layer}" for layer in known_layers)
-        sentence = f"With {row['Settings']}, the rms temperature error is {sizes}."
-        if (top_km := row["Under 1 K up to (km)"]) > 0:
-            sentence += f" It stays under 1 K from 10 to {top_km:.0f} km."
-        sentences.append(sentence)
-    return sentences
-
-
-def _note_omitted_curves(statistics: xr.Dataset) -> str:
-    count = sum(1 for _ in each_combination(statistics))
-    if count <= plots.MAX_CURVES:
-        return ""
-    return f" The first {plots.MAX_CURVES} of {count} combinations are drawn."
-
-
-def add_oscillations(report: Report, statistics: xr.Dataset) -> None:
-    """Add the section on the part of the temperature error that looks like gravity waves."""
-    table = pd.DataFrame(
-        {
-            "Settings": label,
-            "Rms (K)": float(each["oscillation_layer_rms"]),
-            "Numerical floor (K)": float(each["oscillation_layer_floor"]),
-            "Well above it": bool(
-                each["oscillation_layer_rms"] > _FLOOR_FACTOR * each["oscillation_layer_floor"]
-            ),
-            "Wavelength (km)": float(each["oscillation_wavelength"]) / 1e3,
-            "Onset (km)": float(each["oscillation_onset"]) / 1e3,
-            "False energy (J/kg)": float(each["oscillation_layer_energy"]),
-        }
-        for label, each in each_combination(statistics)
-    )
-    report.summary["oscillations"] = table
-    report.findings += _describe_oscillations(table)
-
-    report.heading("Spurious oscillations")
-    if "case" in statistics.dims:
-        caption = "Rms of the temperature error at wavelengths of 2–10 km and heights of 35–50 km."
-        with report.figure(caption, width=9, height=1.5 + 0.28 * min(statistics.sizes["case"], 50)) as panels:
-            plots.plot_cases(panels[0], statistics)
-    caption = "The temperature error at vertical wavelengths of 2–10 km, in a sliding window of 5 km."
-    with report.figure(caption + _note_omitted_curves(statistics), 3) as panels:
-        names = ("oscillation_rms", "oscillation_peak", "false_potential_energy")
-        for axes, name in zip(panels, names, strict=True):
-            plots.plot_oscillation(axes, statistics, name)
-    report.table(
-        table.rename(columns={"Well above it": "Well above the floor"}),
-        "Oscillations at 35–50 km. The numerical floor has two parts: the change when the rays are traced ten"
-        " times more precisely, and what the band-pass filter lets through of a smooth error. 'Well above'"
-        f" means more than {_FLOOR_FACTOR:.0f} times the floor. The onset is the lowest height above 20 km at"
-        f" which the rms exceeds {statistics.attrs['onset_k']:g} K.",
-    )
-
-
-def _describe_oscillations(table: pd.DataFrame) -> list[str]:
-    """Write a sentence each for the strongest and the weakest oscillation, and count those of 1 K or more."""
-    rows = table.dropna(subset="Rms (K)")
-    if len(rows) > 2:
-        rows = rows.sort_values("Rms (K)").iloc[[-1, 0]]
-    sentences = []
-    for _, row in rows.iterrows():
-        if np.isnan(floor_k := row["Numerical floor (K)"]):
-            floor = "the numerical floor was not measured"
-        else:
-            relation = "well above" if row["Well above it"] else "not well above"
-            floor = f"{relation} the numerical floor of {format_significant(floor_k, 1)} K"
-        sentences.append(
-            f"With {row['Settings']}, the error oscillates by {format_significant(row['Rms (K)'])} K rms at"
-            f" 35–50 km ({floor}). A wave climatology would count this as a potential energy of"
-            f" {format_significant(row['False energy (J/kg)'])} J/kg."
+def describe_error_sizes(combination: xr.Dataset) -> str:
+    """Write, for example, "median error is 0.2 K at 15–20 km, … (rms 0.3 K, …)", for one combination."""
+    sizes = combination[["layer_median", "layer_rms"]].sel(layer=list(LAYERS_IN_FINDINGS)).dropna("layer")
+    if not sizes.sizes["layer"]:
+        return "error is unknown at 15–40 km"
+    medians, rms_values = ([f"{format_significant(size)} K" for size in sizes[name].values] for name in sizes)
+    reached_km = float(combination["height"].where(combination["count"] > 0).max()) / 1e3
+    # A layer in which the profiles end is named by the part that they cover.
+    layers = (f"{name[:2]}–{min(float(name[3:5]), reached_km):.3g} km" for name in sizes["layer"].values)
+    listed = ", ".join(f"{size} at {layer}" for size, layer in zip(medians, layers, strict=True))
+    if combination.sizes["event"] == 1:
+        return f"rms temperature error is {listed}"
+    text = f"median temperature error is {listed} (rms {', '.join(rms_values)})"
+    if (gross := float(combination["gross_fraction"])) > 0:
+        share = format_significant(100 * gross, 1 if gross < 0.095 else 2)
+        return (
+            f"{text}. {share}% of the profiles are wrong by more than {combination.attrs['gross_error_k']:g}"
+            " K somewhere at 10–35 km"
         )
-    strong = table["Settings"][table["Rms (K)"] >= 1]
-    if len(table) > 2:
-        sentences.append(
-            f"Of {len(table)} combinations, {len(strong)} oscillate by 1 K or more, and"
-            f" {(~table['Well above it']).sum()} are not well above their numerical floor."
+    if (sizes["layer_rms"] > _OUTLIER_FACTOR * sizes["layer_median"]).any():
+        return f"{text}. A few profiles decide the rms"
+    return text
+
+
+def describe_errors(statistics: xr.Dataset, with_advice: bool) -> list[str]:
+    """Give the finding on the errors of the best retrieval, in its best and its worst case."""
+    best = select_best(statistics, list_setting_dimensions(statistics, without=CASE))
+    cases = sorted(
+        (each for _, each in each_combination(best, [CASE])), key=lambda each: float(each["overall_score"])
+    )
+    shown = [each for each in (cases[:1] + cases[1:][-1:]) if each["count"].any()]
+    sentences = [
+        f"With {label_selection(each, statistics)}, the {describe_error_sizes(each)}." for each in shown
+    ]
+    if with_advice and shown:
+        sentences.insert(0, _advise_heights(shown[-1]))
+    return [" ".join(sentences)] if shown else []
+
+
+def _advise_heights(combination: xr.Dataset) -> str:
+    """Say up to which height a single profile can be used."""
+    height = combination["height"].values
+    by_rms, by_median = (
+        height_within(height, combination[f"dry_temperature_{name}"].values, limit, 10e3) / 1e3
+        # Half of all Gaussian errors lie within 0.67 times their rms.
+        for name, limit in (("rms", 1.0), ("median", 0.6745))
+    )
+    if not by_median >= 11 and not by_rms >= 11:
+        return (
+            "Do not expect an accuracy of 1 K from these profiles: their error exceeds it at 10 km already."
         )
-    if 0 < len(strong) <= 2 * MAX_FINDINGS < len(table):
-        sentences.append(f"The oscillation reaches 1 K with: {'; '.join(strong)}.")
-    return sentences
+    if not by_rms > by_median - 5:
+        return (
+            f"Screen the profiles for outliers: a typical one is good to 1 K from 10 to {by_median:.0f} km,"
+            " but a few are far worse."
+        )
+    return f"For an accuracy of 1 K rms, use the profiles from 10 to {by_rms:.0f} km."
+
+
+def describe_uncertainty(statistics: xr.Dataset) -> list[str]:
+    """Give a finding if the stated uncertainty is much too small. One that is too large misleads less."""
+    if statistics.sizes["event"] < _EVENTS_FOR_COVERAGE:
+        return []
+    coverage = {label: compute_coverage_percent(each) for label, each in each_combination(statistics)}
+    too_small = {label: value for label, value in coverage.items() if value < _LOWEST_COVERAGE_PERCENT}
+    if not too_small:
+        return []
+    label = min(too_small, key=too_small.__getitem__)
+    more = (
+        f" It is too small with {len(too_small) - 1} more of the {len(coverage)} combinations."
+        if len(too_small) > 1
+        else ""
+    )
+    return [
+        f"Do not rely on the stated σ with {label}: it covers {too_small[label]:.0f}% of the errors at 15–40"
+        f" km, and should cover 68%.{more}"
+    ]
 
 
 def add_runs_and_settings(report: Report, plan: Plan, events: pd.DataFrame) -> None:
-    """Add the last section: how many runs failed or were flagged and why, and the settings."""
+    """Add the last section: how many runs failed or were flagged and why, and the settings.
+
+    It also keeps the findings within their number, so the sections must give the most important ones first.
+    """
     counts = {status: int((events["status"] == status).sum()) for status in STATUSES}
     reasons = _count_reasons(events)
     sentence = (
@@ -195,9 +293,12 @@ def add_runs_and_settings(report: Report, plan: Plan, events: pd.DataFrame) -> N
         sentence += f" The flagged runs are {treatment} the statistics."
     if counts["failed"]:
         sentence += f" The most common failure: {reasons[reasons['Status'] == 'failed']['Reason'].iloc[0]}"
-        report.findings.insert(0, sentence)
+        report.findings.insert(1 if counts["good"] else 0, f"{WARNING} {sentence[0].lower()}{sentence[1:]}")
+    elif counts["flagged"]:
+        report.findings.insert(MAX_FINDINGS - 1, sentence)
     else:
         report.findings.append(sentence)
+    del report.findings[MAX_FINDINGS:]
 
     retrievals = {name: retriever.description for name, retriever in plan.retrievers.items()}
     report.summary |= {

@@ -13,11 +13,14 @@ from matplotlib.lines import Line2D
 
 from rosim.support.errors import InputError
 from validation.engine import budget
+from validation.metrics.errors import LAYER_EDGES_M
 from validation.report.combinations import each_combination, list_setting_dimensions
 from validation.report.profiles import HEIGHT, IMPACT_HEIGHT
 from validation.report.style import GREY, escape_label
 
 MAX_CURVES = 14
+MAX_BANDS = 2
+"""Confidence intervals are drawn only for so many curves. More would hide each other."""
 UNEXPLAINED = "not explained by the sum"
 _QUANTITY_NAMES = {
     "dry_temperature": "temperature",
@@ -25,21 +28,24 @@ _QUANTITY_NAMES = {
     "refractivity": "refractivity",
     "bending_angle": "bending angle",
 }
-_MOMENT_NAMES = {"bias": "Bias", "std": "Standard deviation", "rms": "Rms error"}
+_MOMENT_NAMES = {"bias": "Bias", "std": "Standard deviation", "rms": "Rms error", "median": "Median error"}
 _OSCILLATION_LABELS = {
     "oscillation_rms": "Rms oscillation (K)",
+    "lost_wave_rms": "Lost waves (K)",
     "oscillation_peak": "Peak oscillation (K)",
     "false_potential_energy": "False potential energy (J/kg)",
 }
 _NEGLIGIBLE_ERROR_K = 1e-4
+_MARKERS = "osx+^"
 
 
 def plot_error(
     axes: Axes, statistics: xr.Dataset, quantity: str = "dry_temperature", moment: str = "rms"
 ) -> None:
-    """Plot the error of a retrieved quantity against height, with its 95% confidence interval.
+    """Plot the error of a retrieved quantity against height.
 
-    There is one curve for each combination of settings, up to 14.
+    There is one curve for each combination of settings, up to 14. One or two curves get a band for their 95%
+    confidence interval.
 
     Parameters
     ----------
@@ -50,8 +56,8 @@ def plot_error(
     quantity : {"dry_temperature", "dry_pressure", "refractivity", "bending_angle"}
         The temperature error is drawn in K, and the others in percent of the truth. The bending angle is
         drawn against impact height.
-    moment : {"rms", "bias", "std"}
-        The root mean square, the mean or the standard deviation of the error.
+    moment : {"rms", "bias", "std", "median"}
+        The root mean square, the mean, the standard deviation, or the median absolute value of the error.
 
     Examples
     --------
@@ -67,6 +73,7 @@ def plot_error(
     _check_choice("moment", moment, _MOMENT_NAMES)
     if f"{quantity}_{moment}" not in statistics:
         _check_choice("quantity", quantity, _QUANTITY_NAMES)
+    _check_present(statistics, f"{quantity}_{moment}")
     lines = plot_curves(axes, statistics, f"{quantity}_{moment}", scale=scale)
     axes.set_xlabel(f"{_MOMENT_NAMES[moment]} of {_QUANTITY_NAMES.get(quantity, quantity)} ({unit})")
     if quantity == "bending_angle":
@@ -109,10 +116,10 @@ def plot_correlation(axes: Axes, statistics: xr.Dataset) -> None:
 
 
 def plot_oscillation(axes: Axes, statistics: xr.Dataset, name: str = "oscillation_rms") -> None:
-    """Plot the part of the temperature error that looks like gravity waves, against height.
+    """Plot the spurious oscillations of the temperature against height.
 
-    That is the error at vertical wavelengths of 2–10 km, in a sliding window of 5 km. There is one curve
-    for each combination of settings, up to 14.
+    They are the error at vertical wavelengths of 2–10 km that is not a loss of true waves, in a sliding
+    window of 5 km. There is one curve for each combination of settings, up to 14.
 
     Parameters
     ----------
@@ -120,9 +127,10 @@ def plot_oscillation(axes: Axes, statistics: xr.Dataset, name: str = "oscillatio
         The axes to draw on.
     statistics : xarray.Dataset
         The `statistics` of a `Results`, or a selection from them.
-    name : {"oscillation_rms", "oscillation_peak", "false_potential_energy"}
-        Its rms in K, drawn with the numerical floor if the study measured that; its peak in K; or the
-        potential energy in J/kg that a wave climatology would derive from it.
+    name : {"oscillation_rms", "oscillation_peak", "false_potential_energy", "lost_wave_rms"}
+        Their rms in K, drawn with the numerical floor if the study measured that; their peak in K; the
+        potential energy in J/kg that they add; or, in their place, the rms in K of what is lost of true
+        waves.
 
     Examples
     --------
@@ -136,13 +144,14 @@ def plot_oscillation(axes: Axes, statistics: xr.Dataset, name: str = "oscillatio
     """
     if name not in statistics:
         _check_choice("name", name, _OSCILLATION_LABELS)
+    _check_present(statistics, name)
     lines = plot_curves(axes, statistics, name)
     if name == "oscillation_rms" and np.isfinite(floor := statistics["oscillation_floor"]).any():
         median = floor.median([dimension for dimension in floor.dims if dimension != "height"])
         height_km = floor["height"] / 1e3
         label = "median numerical floor"
         axes.fill_betweenx(height_km, 0, median, color=GREY, alpha=0.25, linewidth=0, label=label)
-        lines += axes.plot(median, height_km, color=GREY, linewidth=0.5, linestyle="-")
+        axes.plot(median, height_km, color=GREY, linewidth=0.5, linestyle="-")
     _use_log_scale(axes, lines, max_decades=10 if name == "false_potential_energy" else 6)
     axes.set_xlabel(_OSCILLATION_LABELS.get(name, name))
     axes.legend()
@@ -193,8 +202,7 @@ def plot_budget(axes: Axes, statistics: xr.Dataset, sources: tuple[str, ...] = b
 def plot_groups(axes: Axes, statistics: xr.Dataset, grouping: str) -> None:
     """Plot the rms temperature error by `latitude_band` or `local_time`, for one combination of settings."""
     occupied = statistics.isel({grouping: statistics[f"{grouping}_events"].values > 0})
-    without_intervals = occupied.drop_vars([f"{grouping}_rms_low"])
-    lines = plot_curves(axes, without_intervals, f"{grouping}_rms", [grouping])
+    lines = plot_curves(axes, occupied.drop_vars([f"{grouping}_rms_low"]), f"{grouping}_rms", [grouping])
     names, counts = occupied[grouping].values, occupied[f"{grouping}_events"].values
     for line, name, count in zip(lines, names, counts, strict=True):
         line.set_label(f"{name} ({count:.0f} events)")
@@ -203,28 +211,44 @@ def plot_groups(axes: Axes, statistics: xr.Dataset, grouping: str) -> None:
     axes.legend()
 
 
-def plot_paired(axes: Axes, statistics: xr.Dataset) -> None:
-    """Plot the mean temperature difference of each pair of retrievals, with its 95% confidence interval."""
-    dimensions = [*list_setting_dimensions(statistics, without="retrieval"), "pair"]
-    plot_curves(axes, statistics, "paired_mean", dimensions)
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_xlabel("Mean difference (K)")
+def plot_ratios(axes: Axes, pairs: xr.Dataset) -> None:
+    """Plot the typical ratio of the errors of each pair in each layer, with its confidence interval."""
+    curves = list(each_combination(pairs, [*list_setting_dimensions(pairs), "pair"]))
+    for number, (label, pair) in enumerate(curves):
+        # A little apart in height, so that the bars do not hide each other.
+        height_km = (LAYER_EDGES_M[1:] + LAYER_EDGES_M[:-1]) / 2e3 + 0.45 * (number - (len(curves) - 1) / 2)
+        name = escape_label(label.replace(" minus ", " ÷ "))
+        (line,) = axes.plot(pair["paired_ratio"], height_km, ".-", label=name)
+        low, high = (
+            pair[f"paired_ratio_{end}"].where(pair["paired_ratio_low"] > 0) for end in ("low", "high")
+        )
+        axes.hlines(height_km, low, high, color=line.get_color(), linewidth=0.9)
+    ratios = np.append(pairs["paired_ratio"], 1.0)
+    axes.axvline(1, color=GREY, linewidth=0.8)
+    axes.set(xscale="log", xlim=(np.nanmin(ratios) / 1.6, np.nanmax(ratios) * 1.6))
+    axes.set(xlabel="Ratio of the temperature errors", ylabel=HEIGHT, ylim=(0, LAYER_EDGES_M[-1] / 1e3))
     axes.legend()
 
 
-def plot_cases(axes: Axes, statistics: xr.Dataset) -> None:
-    """Plot the oscillation at 35–50 km with one row for each case, over bars for the numerical floor."""
+def plot_cases(axes: Axes, statistics: xr.Dataset) -> str:
+    """Plot the oscillation at 35–50 km with one row for each case, over bars for the numerical floor.
+
+    Returns a sentence for the caption if some combinations are left out.
+    """
     rows = np.arange(statistics.sizes["case"])
-    combinations = each_combination(statistics, list_setting_dimensions(statistics, without="case"))
-    for (label, combination), marker in zip(combinations, "osx+^vD", strict=False):
+    combinations = list(each_combination(statistics, list_setting_dimensions(statistics, without="case")))
+    for (label, combination), marker in zip(combinations, _MARKERS, strict=False):
         size = combination["oscillation_layer_rms"]
         axes.plot(size, rows, marker=marker, linestyle="", fillstyle="none", label=escape_label(label))
     floors = statistics["oscillation_layer_floor"].transpose(..., "case").values.reshape(-1, len(rows))
-    axes.barh(rows, np.fmin.reduce(floors), color=GREY, alpha=0.35, label="lowest numerical floor")
-    axes.barh(rows, np.fmax.reduce(floors), color=GREY, alpha=0.15, label="highest numerical floor")
+    if np.isfinite(floors).any():
+        axes.barh(rows, np.fmin.reduce(floors), color=GREY, alpha=0.35, label="lowest numerical floor")
+        axes.barh(rows, np.fmax.reduce(floors), color=GREY, alpha=0.15, label="highest numerical floor")
     axes.set_yticks(rows, [escape_label(case) for case in statistics["case"].values])
     axes.set(xscale="log", xlabel="Rms oscillation (K)", ylim=(len(rows) - 0.5, -0.5))
     axes.legend()
+    is_cut = len(combinations) > len(_MARKERS)
+    return f" The first {len(_MARKERS)} of {len(combinations)} combinations are drawn." if is_cut else ""
 
 
 def plot_curves(
@@ -232,19 +256,20 @@ def plot_curves(
 ) -> list[Line2D]:
     """Plot any statistic against height, with a labelled curve for each combination of settings.
 
-    If the statistics `<name>_low` and `<name>_high` exist, they are drawn as a band.
+    If the statistics `<name>_low` and `<name>_high` exist, they are drawn as a band around one or two curves.
     """
     lines, height_km = [], data["height"] / 1e3
-    for label, combination in islice(each_combination(data, dimensions), MAX_CURVES):
+    combinations = list(islice(each_combination(data, dimensions), MAX_CURVES))
+    for label, combination in combinations:
         lines += axes.plot(scale * combination[name], height_km, label=escape_label(label))
-        if f"{name}_low" in combination:
+        if f"{name}_low" in combination and len(combinations) <= MAX_BANDS:
             low, high = scale * combination[f"{name}_low"], scale * combination[f"{name}_high"]
             axes.fill_betweenx(height_km, low, high, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
     axes.set(ylabel=HEIGHT, ylim=(0, float(height_km[-1])))
     return lines
 
 
-def _use_log_scale(axes: Axes, lines: list[Line2D], max_decades: float = 4) -> None:
+def _use_log_scale(axes: Axes, lines: list[Line2D], max_decades: float = 6) -> None:
     """Fit a logarithmic axis to the curves. Their confidence intervals can be huge, and are ignored."""
     values = np.concatenate([np.asarray(line.get_xdata(), dtype=float) for line in lines])
     positive = values[values > 0]
@@ -257,6 +282,13 @@ def _use_log_scale(axes: Axes, lines: list[Line2D], max_decades: float = 4) -> N
 def _check_choice(parameter: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"unknown {parameter} '{value}'. Choose from: {', '.join(choices)}")
+
+
+def _check_present(statistics: xr.Dataset, name: str) -> None:
+    if name not in statistics:
+        raise InputError(
+            f"these results have no '{name}', since an earlier rosim made them. Run the study again"
+        )
 
 
 def _check_one_combination(statistics: xr.Dataset, dimensions: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,6 +16,11 @@ def format_significant(value: float, digits: int = 2) -> str:
     if not math.isfinite(value):
         return MISSING
     return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def format_ratio(value: float) -> str:
+    """Write a ratio or a score with enough digits to show a difference of a few percent."""
+    return f"{value:.2f}" if 0.2 <= value < 2 else format_significant(value)
 
 
 def format_value(value: object) -> str:
@@ -34,6 +39,11 @@ def format_value(value: object) -> str:
 def format_count(count: int, noun: str) -> str:
     """Write "1 event" or "2 events"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def list_some(names: Sequence[str], most: int = 3) -> str:
+    """List the first few names, and count the others."""
+    return "; ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def join_layers(layers: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """The report section on the physical temperature and the humidity, for studies and scans."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from matplotlib.axes import Axes
 from retrieval.inversion.variational import TOP_M
 from validation.report import Report
 from validation.report.combinations import each_combination
-from validation.report.ensemble import MAX_FINDINGS
 from validation.report.formatting import format_significant
 from validation.report.profiles import HEIGHT
-from validation.report.style import COLOURS, GREY, escape_label
+
+_MOST_ROWS = 4
 
 
 class _Quantity(NamedTuple):
@@ -42,37 +43,48 @@ _QUANTITIES = (
 )
 
 
-def add_moisture(report: Report, statistics: xr.Dataset) -> None:
-    """Add the section, if any retrieval gave a physical temperature whose truth is known."""
+def add_moisture(report: Report, statistics: xr.Dataset) -> list[str]:
+    """Add the section and give its findings, if any retrieval gave a physical temperature."""
     if "temperature_rms" not in statistics:
-        return
+        return []
     combinations = [
         (label, each)
         for label, each in each_combination(statistics)
         if each["temperature_rms"].notnull().any()
     ]
     if not combinations:
-        return
+        return []
     report.heading("Temperature and humidity")
     caption = (
         "The rms error of the retrieval (solid) and of its first guess (dashed), and the uncertainty that the"
         " retrieval states (dotted). The humidity's errors are in percent of the true specific humidity."
     )
-    if len(combinations) > len(COLOURS):
-        caption += f" The first {len(COLOURS)} of {len(combinations)} combinations are drawn."
-    with report.figure(caption, 2) as panels:
-        for axes, quantity in zip(panels, _QUANTITIES, strict=True):
-            _plot_errors(axes, combinations, quantity)
+    drawn = combinations[:_MOST_ROWS]
+    if len(combinations) > len(drawn):
+        caption += f" The first {len(drawn)} of {len(combinations)} combinations are drawn."
+    with report.figure(caption, 2, len(drawn), 3.2) as panels:
+        for axes, ((label, each), quantity) in zip(panels, product(drawn, _QUANTITIES), strict=True):
+            _plot_errors(axes, each, quantity)
+            axes.set_title(label, parse_math=False)
+    findings = []
     for quantity in _QUANTITIES:
         table = _build_table(combinations, quantity)
         report.summary[quantity.name] = table
-        report.findings += _describe_errors(table, quantity)
+        findings += _describe_errors(table, quantity)
         if len(table):
             report.table(
                 table,
                 f"Rms errors of the {quantity.word}, and the percentage of the retrieved errors that lie"
-                " within the stated one-sigma uncertainty. A correct uncertainty gives 68.",
+                " within the stated one-sigma uncertainty. A correct uncertainty gives"
+                f" 68.{_note_lowest_height(combinations)}",
             )
+    return findings
+
+
+def _note_lowest_height(combinations: list[tuple[str, xr.Dataset]]) -> str:
+    count = combinations[0][1]["count"]
+    bottom_km = float(count["height"].where(count > count.max() / 2).min()) / 1e3
+    return f" Half of the profiles end above {bottom_km:.1f} km, so the lowest layer is not covered evenly."
 
 
 def _build_table(combinations: list[tuple[str, xr.Dataset]], quantity: _Quantity) -> pd.DataFrame:
@@ -90,30 +102,34 @@ def _build_table(combinations: list[tuple[str, xr.Dataset]], quantity: _Quantity
 
 
 def _describe_errors(table: pd.DataFrame, quantity: _Quantity) -> list[str]:
-    rows = table[table["Layer"] == quantity.layer_in_findings].head(MAX_FINDINGS)
+    """Give one finding, on the best and the worst combination."""
+    rows = table[table["Layer"] == quantity.layer_in_findings].sort_values(f"Retrieved ({quantity.unit})")
     sentences, unit = [], quantity.unit if quantity.unit == "%" else f" {quantity.unit}"
-    for label, layer, guess, retrieved, _, within in rows.itertuples(index=False):
+    for label, layer, guess, retrieved, _, within in pd.concat([rows[:1], rows[1:][-1:]]).itertuples(
+        index=False
+    ):
         sentence = (
             f"With {label}, the rms {quantity.word} error at {layer} is {format_significant(retrieved)}{unit}"
         )
         if np.isfinite(guess):
             sentence += f", against {format_significant(guess)}{unit} in the first guess"
         if np.isfinite(within):
-            sentence += f". The stated σ covers {within:.0f}% of the errors"
+            sentence += f", and the stated σ covers {within:.0f}% of the errors"
         sentences.append(f"{sentence}.")
-    return sentences
+    return [" ".join(sentences)] if sentences else []
 
 
-def _plot_errors(axes: Axes, combinations: list[tuple[str, xr.Dataset]], quantity: _Quantity) -> None:
-    name = quantity.name
-    for (label, each), colour in zip(combinations, COLOURS, strict=False):
-        shown = each.sel(height=slice(TOP_M))
-        for prefix, dashes in ((name, "-"), (f"first_guess_{name}", "--"), (f"{name}_uncertainty", ":")):
-            values = quantity.scale * shown[f"{prefix}_rms"]
-            legend = escape_label(label) if dashes == "-" else None
-            axes.plot(values, shown["height"] / 1e3, color=colour, linestyle=dashes, label=legend)
-    axes.plot([], [], color=GREY, linestyle="--", label="first guess")
-    axes.plot([], [], color=GREY, linestyle=":", label="stated σ")
+def _plot_errors(axes: Axes, combination: xr.Dataset, quantity: _Quantity) -> None:
+    name, shown = quantity.name, combination.sel(height=slice(TOP_M))
+    curves = {
+        "retrieved": (name, "-"),
+        "first guess": (f"first_guess_{name}", "--"),
+        "stated σ": (f"{name}_uncertainty", ":"),
+    }
+    for label, (prefix, dashes) in curves.items():
+        axes.plot(
+            quantity.scale * shown[f"{prefix}_rms"], shown["height"] / 1e3, linestyle=dashes, label=label
+        )
     axes.set(xlabel=f"Rms error of {quantity.word} ({quantity.unit})", ylabel=HEIGHT)
     axes.set(xlim=(0, None), ylim=(0, TOP_M / 1e3))
     axes.legend()

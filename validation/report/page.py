@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUMMARY_FORMAT_VERSION = 1
+MAX_FINDINGS = 5
 _MAX_TABLE_ROWS = 200
 _PIXELS_PER_INCH = 90  # On the page. The image itself is sharper.
 

@@ -1,55 +1,50 @@
 """Figures of a scan. Each function draws on the axes that it is given, with height upward."""
 
-import math
-from typing import Any
-
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from rosim.support.errors import InputError
 from validation.metrics.scan import SCORED_LAYER_M
+from validation.report.axes import fit_to_bulk, limit_axes
 from validation.report.combinations import each_combination
-from validation.report.ensemble_plots import MAX_CURVES
+from validation.report.panels import CURVES_PER_PANEL
 from validation.report.profiles import HEIGHT
-from validation.report.style import COLOURS, DASHES, GREY, escape_label
+from validation.report.style import DASHES, GREY, escape_label
 
 
-def plot_profiles(axes: Axes, data: xr.Dataset, subtract_mean: bool = False) -> None:
-    """Plot one event's temperature for each combination: colours for the first key, dashes for the others."""
-    keys = [str(name) for name in data["dry_temperature"].dims if name != "height"]
-    height_km, temperature = data["height"] / 1e3, data["dry_temperature"]
-    centre = temperature.mean(keys) if subtract_mean else 0.0
-    truth = data["true_dry_temperature"].isel(dict.fromkeys(keys, 0))
-    if np.isfinite(truth).any():
-        axes.plot(truth - centre, height_km, "-", color=GREY, linewidth=3.5, alpha=0.45, label="truth")
+def plot_scan_row(panels: list[Axes], key: str, event: xr.Dataset, statistics: xr.Dataset) -> str:
+    """Plot one event's profiles for the values of `key`, their differences from their mean, and the spread.
 
-    colour_count = data.sizes[keys[0]]
-    curves_per_colour = math.prod(data.sizes[name] for name in keys[1:])
-    for number, (label, combination) in enumerate(each_combination(data, keys)):
-        colour, dash = divmod(number, curves_per_colour)
-        style: dict[str, Any] = {
-            "color": COLOURS[colour]
-            if colour_count <= len(COLOURS)
-            else colormaps["viridis"](colour / colour_count),
-            "linestyle": DASHES[dash % len(DASHES)],
-            "linewidth": 1.0,
-        }
-        # With many curves, the legend names only the first and the last colour.
-        if curves_per_colour * colour_count <= MAX_CURVES or colour in (0, colour_count - 1):
-            style["label"] = escape_label(label)
-        axes.plot(combination["dry_temperature"] - centre, height_km, **style)
+    All other settings have been selected. Returns sentences for the caption on what is not shown.
+    """
+    profiles, differences, spread = panels
+    height_km, centre, note = event["height"] / 1e3, event["dry_temperature"].mean(key), ""
+    if (count := event.sizes[key]) > CURVES_PER_PANEL:
+        event = event.isel({key: np.linspace(0, count - 1, CURVES_PER_PANEL).round().astype(int)})
+        note = f" {CURVES_PER_PANEL} of the {count} values are drawn, and all count in the spread."
+    truth = event["true_dry_temperature"].isel({key: 0})
+    for axes, subtracted in ((profiles, 0.0), (differences, centre)):
+        if np.isfinite(truth).any():
+            axes.plot(
+                truth - subtracted, height_km, "-", color=GREY, linewidth=3.5, alpha=0.45, label="truth"
+            )
+        for label, each in each_combination(event, [key]):
+            axes.plot(each["dry_temperature"] - subtracted, height_km, linewidth=1, label=escape_label(label))
+        axes.set(ylabel=HEIGHT, ylim=(0, float(height_km[-1])))
+    profiles.set_xlabel("Dry temperature (K)")
+    profiles.legend(loc="best")
+    note += fit_to_bulk(profiles, event["dry_temperature"].values, "K", "profile")
+    differences.set_xlabel("Difference from the mean profile (K)")
+    reach = 2 * float(abs(event["dry_temperature"] - centre).sel(height=slice(SCORED_LAYER_M[1])).max())
+    if outside := limit_axes([differences], reach, "K"):
+        note += f" Differences:{outside}"
 
-    axes.set(ylabel=HEIGHT, ylim=(0, float(height_km[-1])))
-    if subtract_mean:
-        axes.set_xlabel("Difference from the mean profile (K)")
-        largest = float(abs(temperature - centre).sel(height=slice(SCORED_LAYER_M[1])).max())
-        if largest > 0:
-            axes.set_xlim(-2 * largest, 2 * largest)
-    else:
-        axes.set_xlabel("Dry temperature (K)")
-        axes.legend(loc="upper left")
+    spread.plot(statistics["median_spread"], height_km, color="black", label="median over the events")
+    spread.set(xlabel="Spread (K)", xlim=(0, None))
+    if statistics.sizes["event"] > 1:
+        spread.legend(loc="lower right")
+    return note
 
 
 def plot_spread(axes: Axes, statistics: xr.Dataset) -> None:

@@ -65,8 +65,9 @@ def _simplify_log_ticks(axes: Axes) -> None:
         return
     axes.xaxis.set_minor_locator(ticker.NullLocator())  # Minor ticks would double the time to draw.
     left, right = axes.get_xlim()
-    if right < 30 * left:  # Powers of ten alone would give too few ticks.
-        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    if right < 200 * left:  # Powers of ten alone would give too few ticks.
+        steps = (1, 1.5, 2, 3, 5, 7) if right < 5 * left else (1, 2, 5) if right < 30 * left else (1, 3)
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
         axes.xaxis.set_major_formatter("{x:g}")
     elif isinstance(axes.xaxis.get_major_formatter(), ticker.LogFormatterSciNotation):
         axes.xaxis.set_major_formatter(_format_power_of_ten)

@@ -175,11 +175,15 @@ def test_each_example_study_can_be_planned(name):
     assert load(Study, example_path(name)).title != Study().title
 
 
-def test_a_constellations_events_keep_their_orbits(tmp_path):
-    overrides = {"events": 3, "floor_events": 0}
-    results = validation.run_study(example_path("constellation"), tmp_path, overrides=overrides, workers=1)
+def test_a_constellations_events_keep_their_orbits_and_are_spread_over_its_period():
     found = rosim.find_events(load(Study, example_path("constellation")).constellation)
-    np.testing.assert_allclose(results.events.latitude_deg, found.latitude_deg[:3], atol=0.01)
+    overrides = {"events": 3, "floor_events": 0, "waveless_twins": False}
+    spread = validation.run_study(example_path("constellation"), overrides=overrides, workers=1).events
+    minutes = (pd.to_datetime(spread.time) - pd.Timestamp("2022-11-02T00:00Z")).dt.total_seconds() / 60
+    assert minutes.tolist() == pytest.approx([5, 15, 25], abs=3)
+    assert all(abs(found.latitude_deg - latitude).min() < 0.01 for latitude in spread.latitude_deg)
+    first = build_plan(example_path("constellation"), overrides | {"constellation_events": "first"}, {})
+    assert [first.list_scenarios(index)[0].event for index in range(3)] == list(found.event[:3])
 
 
 def test_scan_of_the_real_event(rosim_command, real_event):

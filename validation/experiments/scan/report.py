@@ -7,29 +7,45 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from validation.engine.plan import Plan
+from validation.metrics.statistics import height_within
 from validation.report import Report
 from validation.report.combinations import each_combination, list_setting_dimensions
-from validation.report.ensemble import MAX_FINDINGS, add_errors, add_oscillations
+from validation.report.conditions import describe_conditions, describe_viewing, list_first_scenarios
+from validation.report.ensemble import add_errors
 from validation.report.formatting import format_value
 from validation.report.moisture import add_moisture
-from validation.report.scan_plots import plot_profiles, plot_spread
+from validation.report.oscillations import add_oscillations
+from validation.report.scan_plots import plot_scan_row
+from validation.report.stages import add_stages
+from validation.report.varied import add_varied_settings
 
+_TOLERATED_SPREAD_K = 0.5
+_MOST_ROWS = 3
 _TABULATED_HEIGHTS_KM = (10, 20, 30, 40)
 
 
-def build_report(title: str, key: str, statistics: xr.Dataset, first_event: xr.Dataset) -> Report:
+def build_report(title: str, key: str, plan: Plan, statistics: xr.Dataset, first_event: xr.Dataset) -> Report:
     """Report the spread over the values of `key`, and the errors if there are any."""
     report = Report(title)
-    _add_spread(report, key, statistics, first_event)
-    if statistics["count"].any():
-        _add_best_combination(report, statistics)
-        add_errors(report, statistics, with_findings=False)
-        add_moisture(report, statistics)
-        add_oscillations(report, statistics)
-    else:
+    spread = _add_spread(report, key, statistics, first_event)
+    if not statistics["count"].any():
         has_profile = first_event["dry_temperature"].notnull().any()
         cause = "The truth is not known" if has_profile else "The first event has no profile"
-        report.findings.append(f"{cause}, so there is no error and no best value.")
+        report.findings = [*spread, f"{cause}, so there is no error and no best value."]
+        return report
+
+    scenarios = list_first_scenarios(plan)
+    lowest_rms = _find_lowest_rms(report, statistics)
+    varied = add_varied_settings(report, statistics)
+    add_errors(report, statistics)
+    moisture = add_moisture(report, statistics)
+    add_stages(report, statistics)
+    oscillations = add_oscillations(report, statistics, describe_viewing(scenarios))
+    # One event allows no test, so the combinations are only ranked.
+    findings = [*spread, *lowest_rms] if plan.event_count == 1 or not varied else [*varied, *spread]
+    findings[0] += f" Conditions: {describe_conditions(plan, scenarios)}."
+    report.findings = [*findings, *moisture, *oscillations[:1]]
     return report
 
 
@@ -51,51 +67,90 @@ def add_published_angles(report: Report, over: Mapping[str, Sequence[Any]], even
         report.text(f"The retrieval assumes that {'; that '.join(assumptions)}.")
 
 
-def _add_spread(report: Report, key: str, statistics: xr.Dataset, first_event: xr.Dataset) -> None:
-    rows = []
-    for label, combination in each_combination(statistics, list_setting_dimensions(statistics, without=key)):
-        spread = combination["spread"]
-        by_height = {
-            f"{km} km": float(spread.sel(height=km * 1e3, method="nearest")) for km in _TABULATED_HEIGHTS_KM
-        }
-        rows.append({"Settings": label} | by_height)
-    table = pd.DataFrame(rows)
-    report.summary["spread_k"] = table
-
-    for _, row in table.head(MAX_FINDINGS).iterrows():
-        subject = f"With {row['Settings']}, the values of {key}" if len(table) > 1 else f"The values of {key}"
-        sizes = ", ".join(f"{row[at]:.2f} K at {at}" for at in table.columns[1:] if np.isfinite(row[at]))
-        report.findings.append(
-            f"{subject} spread the temperature by {sizes}."
-            if sizes
-            else f"{subject} give profiles that have no height in common."
+def _add_spread(report: Report, key: str, statistics: xr.Dataset, first_event: xr.Dataset) -> list[str]:
+    """Add the section on the spread, and give its finding."""
+    others = list_setting_dimensions(statistics, without=key)
+    combinations = dict(each_combination(statistics, others))
+    rms, median = (
+        pd.DataFrame(
+            {"Settings": label}
+            | {
+                f"{km} km": float(each[name].sel(height=km * 1e3, method="nearest"))
+                for km in _TABULATED_HEIGHTS_KM
+            }
+            for label, each in combinations.items()
         )
+        for name in ("spread", "median_spread")
+    )
+    report.summary |= {"spread_k": rms, "median_spread_k": median}
 
     report.heading("Profiles and their spread")
     caption = (
-        "One event's profiles, their differences from the mean profile, and the spread: the highest"
-        f" minus the lowest temperature over the values of {key}."
+        f"One event's profiles for the values of {key}, their differences from the mean profile, and the"
+        " spread: the highest minus the lowest temperature."
     )
-    with report.figure(caption, 3, height=5.2) as panels:
-        plot_profiles(panels[0], first_event)
-        plot_profiles(panels[1], first_event, subtract_mean=True)
-        plot_spread(panels[2], statistics)
-    report.table(table, "The spread in K, as an rms over the events.")
+    shown = list(each_combination(first_event, others))
+    if len(shown) > _MOST_ROWS:
+        caption += f" The first {_MOST_ROWS} of {len(shown)} combinations of the other settings are drawn."
+    rows = min(len(shown), _MOST_ROWS)
+    with report.figure(caption, 3, rows, 5.2 if rows == 1 else 3.8) as panels:
+        notes = [
+            plot_scan_row(panels[3 * row : 3 * row + 3], key, event, combinations[label])
+            for row, (label, event) in enumerate(shown[:rows])
+        ]
+        for row in range(rows if len(shown) > 1 else 0):
+            panels[3 * row + 1].set_title(shown[row][0], parse_math=False)
+    report.extend_caption("".join(dict.fromkeys(notes)))
+    if statistics.sizes["event"] > 1:
+        report.table(median, "The spread in K, as the median over the events.")
+    report.table(rms, "The spread in K, as an rms over the events.")
+
+    order = median.set_index("Settings").dropna(how="all").median(axis=1).sort_values().index
+    if not len(order):
+        return [f"The values of {key} give profiles that have no height in common."]
+    # With several combinations of the other settings, the least and the most sensitive one.
+    return [
+        " ".join(
+            _describe_spread(
+                key, f"With {label}, the" if len(combinations) > 1 else "The", combinations[label]
+            )
+            for label in dict.fromkeys([order[0], order[-1]])
+        )
+    ]
 
 
-def _add_best_combination(report: Report, statistics: xr.Dataset) -> None:
+def _describe_spread(key: str, start: str, combination: xr.Dataset) -> str:
+    spread = combination["median_spread"]
+    sizes = {km: float(spread.sel(height=km * 1e3, method="nearest")) for km in _TABULATED_HEIGHTS_KM}
+    listed = ", ".join(f"{size:.2f} K at {km} km" for km, size in sizes.items() if np.isfinite(size))
+    median = ", in the median event" if combination.sizes["event"] > 1 else ""
+    sentence = f"{start} values of {key} spread the temperature by {listed}{median}."
+    top_km = height_within(spread["height"].values, spread.values, _TOLERATED_SPREAD_K, 10e3) / 1e3
+    if top_km >= 11:
+        sentence += (
+            f" From 10 to {top_km:.0f} km, the choice changes it by less than {_TOLERATED_SPREAD_K:g} K."
+        )
+    return sentence
+
+
+def _find_lowest_rms(report: Report, statistics: xr.Dataset) -> list[str]:
+    """Put the combination with the lowest rms error into the summary, and give a finding on it."""
     scored = [
         (label, each["score"]) for label, each in each_combination(statistics) if each["score"].notnull()
     ]
     if not scored:
-        return
+        return []
     scored.sort(key=lambda labelled: float(labelled[1]))
     (best_label, best), (worst_label, worst) = scored[0], scored[-1]
-    event_count = statistics["score"].attrs["events"]
-    events = f", on the {event_count} events that all combinations have" if event_count > 1 else ""
-    report.findings.append(
-        f"The best is {best_label}, with an rms error of {format_value(float(best))} K at 20–40 km{events}."
-        f" The worst, {worst_label}, has {format_value(float(worst))} K."
-    )
     settings = {str(key): best[key].item() for key in statistics["score"].dims}
     report.summary["best"] = settings | {"rms_error_k": float(best)}
+    sentence = (
+        f"The best is {best_label}, with an rms error of {format_value(float(best))} K at 20–40 km."
+        f" The worst, {worst_label}, has {format_value(float(worst))} K."
+    )
+    if statistics.sizes["event"] == 1:
+        sentence += (
+            " That holds for this event alone, whose errors favour some value by chance. To choose a value,"
+            " scan a study."
+        )
+    return [sentence]

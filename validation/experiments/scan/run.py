@@ -1,6 +1,7 @@
 """Run a scan: retrieve the same events with each combination of some settings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -93,13 +94,14 @@ def run_scan(
     if isinstance(source, Scenario):
         source = source.given()
     plan = build_scan_plan(source, over, overrides or {}, _choose_retriever(preset, retrieval), event)
+    plan = replace(plan, needs_twins=True)
     first_key = next(iter(over))
 
     def summarize(data: xr.Dataset, runs: pd.DataFrame) -> xr.Dataset:
         statistics = compute_statistics(data, plan.study)
         scores = compute_scores(data, statistics, plan.study.exclude_flagged)
         kept = data.isel(event=_choose_events(plan, runs)) if plan.file else data
-        return statistics.assign(spread=compute_spread(kept, first_key), score=scores)
+        return statistics.assign(compute_spread(kept, first_key), score=scores)
 
     with (
         open_output(folder, "scan", list_inputs(plan, source), RESULT_FILES) as output,
@@ -112,7 +114,9 @@ def run_scan(
             else f"Scan of {label_event(Path(Path(source).name), event)}"
         )
         kept = _choose_events(plan, events)
-        report = build_report(title, first_key, statistics, _read_event(output.draft / "results.nc", kept[0]))
+        report = build_report(
+            title, first_key, plan, statistics, _read_event(output.draft / "results.nc", kept[0])
+        )
         if left_out := plan.event_count - len(kept):
             count = format_count(left_out, "event")
             report.findings.append(f"The spread leaves out {count} of which no run is good.")

@@ -17,7 +17,8 @@ from validation.experiments.study.detectability_findings import (
     warn_of_diffraction,
 )
 from validation.report import Report
-from validation.report.ensemble import add_oscillations, add_runs_and_settings
+from validation.report.ensemble import add_runs_and_settings
+from validation.report.oscillations import add_oscillations
 from validation.report.profiles import HEIGHT
 from validation.report.style import COLOURS, GREY, escape_label
 
@@ -37,7 +38,7 @@ _HEADINGS = {
 _DECIMALS = {name: 0 if name.endswith("shift_deg") else 2 for name in _HEADINGS}
 _KEPT_LABEL = "Fraction of the amplitude kept"
 _SHOWN_LEVEL_M = 30e3
-_MAX_FINDINGS, _MAX_CURVES, _MAX_ANGLE_PANELS = 5, 5, 3
+_MAX_CURVES, _MAX_ANGLE_PANELS = 5, 3
 _PAPER_RESOLUTION_KM = (0.5, 1.5)
 
 
@@ -72,7 +73,6 @@ def build_detectability_report(plan: Plan, statistics: xr.Dataset, events: pd.Da
     add_oscillations(report, statistics)
     report.findings = list_findings(plan.study, statistics, events)
     add_runs_and_settings(report, plan, events)
-    del report.findings[_MAX_FINDINGS:]  # What is cut off is also in a section.
     return report
 
 

@@ -1,6 +1,7 @@
 """Run a study: from its settings to its results and report."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from validation.engine.planning import StudySource, build_plan, list_inputs
 from validation.engine.results import write_results
 from validation.engine.retrievers import Retriever, UserFunction, build_retriever
 from validation.engine.runner import open_engine
+from validation.examples import BENCHMARK, example_path
 from validation.experiments.study.detectability import run_detectability
 from validation.experiments.study.report import build_report
 from validation.metrics.ensemble import compute_statistics
@@ -33,6 +35,7 @@ def run_study(
     ----------
     study : str, pathlib.Path or dict
         A study file in TOML, or the same settings as nested dicts. `rosim init` lists examples.
+        "benchmark" runs the fixed events on which retrievals are scored.
     folder : str or pathlib.Path, optional
         Where to write results.nc, events.csv, summary.json and report.html. Finished work is saved there
         too, so the same call resumes an interrupted study. Without a folder, nothing is kept on disk and
@@ -71,7 +74,10 @@ def run_study(
         name: retrieval if isinstance(retrieval, Retriever) else build_retriever(retrieval=retrieval)
         for name, retrieval in (retrievals or {}).items()
     }
+    if isinstance(study, str | Path) and str(study) == BENCHMARK and not Path(study).is_file():
+        study = example_path(BENCHMARK)
     plan = build_plan(study, overrides, user_retrievers)
+    plan = replace(plan, needs_twins=plan.study.kind != "detectability")
     with (
         open_output(folder, "study", list_inputs(plan, study), RESULT_FILES) as output,
         open_engine(output.folder, workers, scheduler) as engine,
