@@ -120,11 +120,11 @@ def _describe(table: pd.DataFrame, viewing: str) -> list[str]:
     """Describe the strongest spurious oscillation, the range of the others, and the largest loss of waves."""
     rows = table.sort_values("Median (K)", ascending=False)
     sentence = _describe_spurious(rows.iloc[0])
+    if len(rows) > 1:
+        sentence += f" They are weakest with {rows.iloc[-1]['Settings']}: {_describe_size(rows.iloc[-1])}."
     if len(with_waves := rows.dropna(subset="Amplitude kept").sort_values("Amplitude kept")):
         # In one finding, because whatever weakens the oscillations usually weakens the true waves too.
-        sentence += f" {_describe_loss(with_waves, viewing, is_named=with_waves.index[0] == rows.index[0])}"
-    elif len(rows) > 1:
-        sentence += f" They are weakest with {rows.iloc[-1]['Settings']}: {_describe_size(rows.iloc[-1])}."
+        sentence += f" {_describe_loss(with_waves, viewing, is_named=len(rows) == 1)}"
     findings = [sentence]
     if len(rows) > 2:
         strong = rows["Settings"][rows["Median (K)"] >= _STRONG_K]

@@ -135,6 +135,7 @@ def refractivity_scaled(occultation):
     ("fault", "stage"),
     [
         (with_settings(optimization="hocke", initial_height_km=50), "inversion"),
+        (with_settings(initial_height_km=40), "inversion"),
         (refractivity_scaled, "inversion"),
         (lambda occultation: constant_gravity(occultation)[["dry_temperature"]], None),
     ],

@@ -8,10 +8,10 @@ from validation.experiments.regress.baseline import LAYERS, REAL, Metric
 from validation.experiments.regress.comparison import WORSE, BaselineComparison, MetricVerdict, stack_metric
 from validation.metrics.statistics import median
 
-# The first stage that shows this fraction of the final worsening is its origin. It is under a half, because a
-# later stage can amplify an earlier error, and an error of the bending above 60 km shows only in the
-# inversion.
-_FRACTION_AT_ORIGIN = 0.25
+# The origin is the first stage whose error has changed by this fraction of the final worsening. A stage that
+# was not touched gives 0. In the standard suite, the faults that later stages amplify most give 0.23 (an
+# initial height of 40 km) and 0.27 (carriers combined at equal time).
+_FRACTION_AT_ORIGIN = 0.1
 _ROUNDING = 2e-4  # Of the stored metrics.
 
 
@@ -46,7 +46,7 @@ def find_stage(comparison: BaselineComparison, verdicts: list[MetricVerdict]) ->
         return BENDING if (np.abs(bending) > _ROUNDING).any() else INVERSION
 
     def compute_fraction(growth: Array) -> float:
-        return float(median(growth[has_grown] / final[has_grown]))
+        return float(median(np.abs(growth[has_grown]) / final[has_grown]))
 
     if compute_fraction(bending) >= _FRACTION_AT_ORIGIN:
         return BENDING
