@@ -11,6 +11,7 @@ import pandas as pd
 
 import retrieval
 import rosim
+import validation
 from rosim.support.arrays import Array
 
 _IMPACT_HEIGHT_M = np.arange(40e3, 80.1e3, 1e3)
@@ -72,5 +73,27 @@ def _retrieve_bending(event: dict[str, Any], ionosphere: dict[str, Any]) -> Arra
     return np.interp(_IMPACT_HEIGHT_M, profile["impact_height"], profile["bending_angle"])
 
 
+def measure_temperature_errors(events: int = 24) -> pd.DataFrame:
+    """Give each event's largest temperature error at 5–30 km in K, from IRI by day at a flux of 200.
+
+    The receiver is ideal. `hocke1997` starts from 55 km, as for the paper's claim in `rosim reproduce`.
+    """
+    study = {
+        "events": events,
+        "floor_events": 0,
+        "scenario": {
+            "event": {"local_time_h": 14},
+            "atmosphere": {"horizontally_uniform": True, "random_departure": {"percent": 0}},
+            "receiver": {"kind": "ideal"},
+        },
+        "cases": {"iri": {"ionosphere": {"kind": "iri", "f107_sfu": 200}}, "none": {}},
+        "retrievals": {"hocke1997": {"initial_height_km": 55}, "default": {}},
+    }
+    error = validation.run_study(study).data["dry_temperature_error"].sel(height=slice(5e3, 30e3))
+    return pd.DataFrame(abs(error.sel(case="iri") - error.sel(case="none")).max("height").to_pandas())
+
+
 if __name__ == "__main__":
+    largest = measure_temperature_errors()
+    print(largest.agg(["median", "max"]).round(2), "Over 0.24 K:", (largest > 0.24).sum(), sep="\n")
     print(compare_residual_errors().to_string(index=False))

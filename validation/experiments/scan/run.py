@@ -101,7 +101,7 @@ def run_scan(
         statistics = compute_statistics(data, plan.study)
         scores = compute_scores(data, statistics, plan.study.exclude_flagged)
         kept = data.isel(event=_choose_events(plan, runs)) if plan.file else data
-        return statistics.assign(compute_spread(kept, first_key), score=scores)
+        return statistics.assign(compute_spread(kept, first_key) | {"score": scores})
 
     with (
         open_output(folder, "scan", list_inputs(plan, source), RESULT_FILES) as output,
