@@ -12,9 +12,9 @@ from distributed import Client, LocalCluster
 
 from benchmarks.commands import STUDY
 from benchmarks.timing import Row
-from validation.engine import runner
-from validation.engine.execution import execute_job
-from validation.engine.planning import build_plan
+from validation.studies import runner
+from validation.studies.job_execution import execute_job
+from validation.studies.planning import build_plan
 
 _LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": None}
 _JOBS, _REAL_JOBS = 1000, 40

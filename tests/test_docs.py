@@ -23,10 +23,10 @@ from docs.tools import settings, tutorial
 from docs.tools.commands import build_command_reference
 from tests.browser import assert_it_shows
 from validation.cli import main
-from validation.engine.planning import build_plan
 from validation.experiments.regress import run as regress
 from validation.experiments.regress.suite import build_standard_suite
 from validation.experiments.reproduce import run as reproduce
+from validation.studies.planning import build_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

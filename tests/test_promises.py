@@ -15,9 +15,9 @@ import retrieval
 import rosim
 import validation
 from tests.helpers import PLACE, difference
-from validation.engine.planning import build_plan
 from validation.experiments.regress.baseline import read_baseline
 from validation.experiments.regress.run import check_baseline
+from validation.studies.planning import build_plan
 
 STORED = Path(__file__).parent / "stored/1"
 

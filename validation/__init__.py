@@ -3,7 +3,8 @@
 Each command of `rosim` has a function here that does its work and returns the results. The functions write
 a folder only if they are given one. The names in `__all__` are public and stable. All else may change.
 
-Inside, each layer imports only those after it: `cli`, `experiments`, `report`, `metrics`, `engine`.
+Inside, each layer imports only those after it: `cli`, `experiments`, `report`, `metrics`, `studies`,
+`retrievers` and `folders`, `execution`.
 """
 
 from typing import TYPE_CHECKING, Any

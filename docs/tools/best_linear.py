@@ -20,7 +20,7 @@ from retrieval.numerics.layers import MIDDLES_M, Layers
 from retrieval.pipeline import UserStages, invert_bending
 from retrieval.settings import resolve_settings
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
+from validation.studies.comparison import interpolate_to_heights
 
 _TOP_KM = 105
 _USED = (MIDDLES_M > 20e3) & (MIDDLES_M < 80e3)

@@ -13,8 +13,8 @@ from pydantic.fields import FieldInfo
 from retrieval.settings import PRESETS, RetrievalSettings
 from rosim.scenario import Scenario
 from rosim.support.settings import Settings, list_choices
-from validation.engine.settings import Study
 from validation.experiments.regress.settings import Tolerances
+from validation.studies.settings import Study
 
 PAGE = Path(__file__).parents[1] / "settings.md"
 _ROOTS = {

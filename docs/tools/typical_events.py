@@ -13,11 +13,11 @@ import rosim
 import validation
 from benchmarks.timing import SHARED
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.events import Events
-from validation.engine.retrievers.builtin import BuiltInRetriever
-from validation.engine.settings import Study
 from validation.metrics.oscillation import band_pass
+from validation.retrievers.builtin import BuiltInRetriever
+from validation.studies.comparison import interpolate_to_heights
+from validation.studies.events import Events
+from validation.studies.settings import Study
 
 LIKE_UCAR = {"smoothing_km": 3, "difference_smoothing_km": 6}
 """The smoothing that operational centres use, and that comes near the correlation of UCAR's profiles."""

@@ -21,9 +21,9 @@ from retrieval.pipeline import UserStages, invert_bending, run_stages
 from retrieval.settings import resolve_settings
 from rosim.simulation import record
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.events import Events
-from validation.engine.settings import Study
+from validation.studies.comparison import interpolate_to_heights
+from validation.studies.events import Events
+from validation.studies.settings import Study
 
 MISSIONS = ("cosmic1", "cosmic2", "metop")
 HEIGHT_M = np.arange(15e3, 45e3, 250.0)

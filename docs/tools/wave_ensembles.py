@@ -11,8 +11,8 @@ import rosim
 from retrieval import retrieve
 from rosim.formats import write_occultation
 from rosim.formats.bending import make_bending_occultation
-from validation.engine.events import Events
-from validation.engine.settings import Study
+from validation.studies.events import Events
+from validation.studies.settings import Study
 
 FOLDER = Path(__file__).parents[2] / "out/docs/wave-ensembles"
 

@@ -11,13 +11,13 @@ import rosim
 from docs.tools.wave_ensembles import as_published, list_files, simulate_event
 from rosim.formats.bending import holds_bending
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.retrievers import build_retriever
-from validation.engine.workers import Workers
+from validation.execution.workers import Workers
 from validation.experiments.waves.bending_simulations import BendingSimulator
 from validation.experiments.waves.phase_simulations import PhaseSimulator
 from validation.experiments.waves.significance import SignificanceTest
 from validation.metrics.waves import HEIGHT_M, LEVELS_M, WAVELENGTHS_M
+from validation.retrievers import build_retriever
+from validation.studies.comparison import interpolate_to_heights
 
 _AMPLITUDES_K = {25: (0.3, 0.6, 1.2), 35: (1, 2, 4)}  # By height in km.
 _RETRIEVER = build_retriever()

@@ -13,9 +13,9 @@ import validation
 from rosim.typical.circumstances import Circumstances
 from rosim.typical.ionosphere import compute_median_f_layer
 from tests.rosim import cases
-from validation.engine.planning import build_plan
 from validation.experiments.regress import run as regress
 from validation.experiments.regress.suite import build_typical_suite
+from validation.studies.planning import build_plan
 
 BASE = {"conditions": "typical", "seed": 3, "event": cases.EVENT}
 

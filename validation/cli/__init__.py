@@ -15,7 +15,7 @@ from rosim.support.errors import InputError, RosimWarning
 from rosim.version import __version__
 from validation.cli import ensembles, events, regress
 from validation.cli.output import print_error
-from validation.engine.start_up import tune_memory
+from validation.execution.start_up import tune_memory
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # What a shell reports after Ctrl-C.

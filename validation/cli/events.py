@@ -62,7 +62,7 @@ def simulate(
     from rosim.formats.endings import find_named_format
     from rosim.support.errors import prefix_errors
     from rosim.support.files import refuse_overwriting
-    from validation.engine.digests import find_paths
+    from validation.execution.digests import find_paths
 
     format = format or ("bufr" if find_named_format(output) == "bufr" else "rosim")
     if format == "bufr":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
-    from validation.engine.retrievers import Retriever
+    from validation.retrievers import Retriever
 
 OUTPUT_FLAGS = ("--output", "-o")
 
@@ -38,7 +38,7 @@ class UserRetrieval:
 
     def build_retriever(self, preset: str | None = None) -> "Retriever | None":
         """Build the retrieval that these options or the preset name. Return None if they name none."""
-        from validation.engine.retrievers import build_retriever
+        from validation.retrievers import build_retriever
 
         if not (preset or self.retrieval or self.command):
             return None

@@ -6,5 +6,5 @@
 - `report.py`: the findings, figures and tables.
 
 Experiments do not import each other, except that `reproduce` and `demo` may call public functions. What two
-of them need belongs in `validation.report`, `validation.metrics` or `validation.engine`.
+of them need belongs in a lower layer, such as `validation.report` or `validation.metrics`.
 """

@@ -30,11 +30,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from validation.engine.plan import SOURCE
-from validation.engine.settings import Study
-from validation.engine.stages import STAGES
 from validation.metrics import errors, moisture, paired, score, wave_errors
 from validation.metrics.sample import Sample, Statistic, Statistics, variant_dimensions
+from validation.studies.plan import SOURCE
+from validation.studies.settings import Study
+from validation.studies.stages import STAGES
 
 StatisticFunction = Callable[[Sample], Statistics]
 

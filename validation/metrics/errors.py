@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rosim.support.arrays import Array
-from validation.engine.comparison import QUANTITIES
-from validation.engine.stages import HYDROSTATIC, STAGES
 from validation.metrics.sample import Sample, Statistic, Statistics
 from validation.metrics.statistics import (
     CONFIDENCE,
@@ -19,6 +17,8 @@ from validation.metrics.statistics import (
     median,
     moments,
 )
+from validation.studies.comparison import QUANTITIES
+from validation.studies.stages import HYDROSTATIC, STAGES
 
 
 class Grouping(NamedTuple):

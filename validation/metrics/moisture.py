@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from rosim.support.arrays import Array
-from validation.engine.profile_variables import MOIST_QUANTITIES
 from validation.metrics.errors import build_moment_statistics
 from validation.metrics.sample import Sample, Statistic, Statistics
 from validation.metrics.statistics import mean, mean_by_layer, rms
+from validation.studies.profile_variables import MOIST_QUANTITIES
 
 _LAYER_EDGES_M = np.array([0, 1.5e3, 4.5e3, 8e3, 12e3, 22e3, 30e3])
 MOIST_LAYERS = [f"{bottom:g}–{top:g} km" for bottom, top in pairwise(_LAYER_EDGES_M / 1e3)]

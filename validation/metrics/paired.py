@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rosim.support.arrays import Array
-from validation.engine import budget
-from validation.engine.plan import CASE, RETRIEVAL, SOURCE
 from validation.metrics.errors import (
     LAYER_EDGES_M,
     build_interval_statistics,
@@ -24,6 +22,8 @@ from validation.metrics.significance import (
     signed_rank_test,
 )
 from validation.metrics.statistics import mean, mean_by_layer, mean_interval
+from validation.studies import budget
+from validation.studies.plan import CASE, RETRIEVAL, SOURCE
 
 PAIR_SEPARATOR = " less "
 """Joins two names in the coordinate `pair`. It means "minus", and scripts select by this spelling."""

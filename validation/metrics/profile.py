@@ -8,7 +8,7 @@ import xarray as xr
 
 from rosim.earth.ellipsoid import vertical
 from rosim.support.arrays import Array, angle_between
-from validation.engine.comparison import interpolate_to_heights
+from validation.studies.comparison import interpolate_to_heights
 
 _MEAN_EARTH_RADIUS_KM = 6371.0
 _PLACE_HEIGHT_M = np.array([20e3])  # The tangent point drifts, so places are compared at one height.

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from rosim.support.arrays import Array
-from validation.engine.plan import NOISE_DRAW
-from validation.engine.settings import Study
+from validation.studies.plan import NOISE_DRAW
+from validation.studies.settings import Study
 
 _PROFILES_PER_PART = 250
 

@@ -8,7 +8,7 @@ against a truth with waves, so smoothing pays for the waves that it loses.
 
 import numpy as np
 
-from validation.engine.statuses import STATUSES
+from validation.execution.statuses import STATUSES
 from validation.metrics.sample import Sample, Statistic, Statistics
 from validation.metrics.statistics import mean, mean_by_layer
 

@@ -14,10 +14,10 @@ import xarray as xr
 from retrieval.errors.linearization import Inversion
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from validation.engine.comparison import interpolate_to_heights
 from validation.metrics import oscillation
 from validation.metrics.wave_correction import UndampedProfile
 from validation.metrics.waves import HEIGHT_M
+from validation.studies.comparison import interpolate_to_heights
 
 ENERGY_HEIGHT_M = np.arange(20e3, 46e3 + 1, 500.0)
 """The heights at which the energy is given."""

@@ -12,18 +12,18 @@ import numpy as np
 import xarray as xr
 
 from rosim.support.arrays import Array
-from validation.engine.events import Events
-from validation.engine.plan import Axis, Plan
-from validation.engine.results import run_in_memory
-from validation.engine.retrievers import BuiltInRetriever, Retriever
-from validation.engine.runner import Engine
-from validation.engine.settings import Study, Table
 from validation.metrics.wave_response import (
     compute_density_scale_height,
     find_resolution,
     limb_filter,
     measure_response,
 )
+from validation.retrievers import BuiltInRetriever, Retriever
+from validation.studies.events import Events
+from validation.studies.plan import Axis, Plan
+from validation.studies.results import run_in_memory
+from validation.studies.runner import Engine
+from validation.studies.settings import Study, Table
 
 _UNSMOOTHED = {"optimization": "none", "initial_height_km": 110, "smoothing_km": 0.1}
 # A probe is too weak to cause multipath at any wavelength, so the response to it is linear.

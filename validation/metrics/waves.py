@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
 from validation.metrics import oscillation
+from validation.studies.comparison import interpolate_to_heights
 
 BOTTOM_M = 18e3  # Lower down, the tropopause would look like a wave.
 TOP_M = 50e3

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from rosim.scenario import Scenario
-from validation.engine.plan import Plan
-from validation.engine.waveless import has_waves
 from validation.report.formatting import format_count
+from validation.studies.plan import Plan
+from validation.studies.waveless import has_waves
 
 _EVENTS_LOOKED_AT = 24  # Enough to meet each value of a setting that is drawn from a few.
 

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from validation.engine.plan import CASE, Plan
-from validation.engine.statuses import STATUSES
+from validation.execution.statuses import STATUSES
 from validation.metrics.errors import LAYER_EDGES_M
 from validation.metrics.statistics import CONFIDENCE, height_within, mean
 from validation.report import Report
@@ -23,6 +22,7 @@ from validation.report.combinations import each_combination, label_setting, list
 from validation.report.formatting import WARNING, format_count, format_significant
 from validation.report.page import MAX_FINDINGS
 from validation.report.panels import add_panels, split_into_panels
+from validation.studies.plan import CASE, Plan
 
 LAYERS_IN_FINDINGS = ("15–20 km", "25–30 km", "35–40 km")
 _OUTLIER_FACTOR = 3.0  # An rms that is this many times the median is decided by a few profiles.

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from rosim.support.errors import InputError
-from validation.engine import budget
 from validation.metrics.errors import LAYER_EDGES_M
 from validation.report.combinations import each_combination, list_setting_dimensions
 from validation.report.profiles import HEIGHT, IMPACT_HEIGHT
 from validation.report.style import GREY, escape_label
+from validation.studies import budget
 
 MAX_CURVES = 14
 MAX_BANDS = 2

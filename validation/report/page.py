@@ -13,7 +13,7 @@ import pandas as pd
 
 from rosim.support.files import write_text
 from rosim.version import __version__
-from validation.engine.json_values import to_json_value
+from validation.folders.json_values import to_json_value
 from validation.report.formatting import WARNING, format_value
 
 if TYPE_CHECKING:

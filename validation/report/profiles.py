@@ -11,9 +11,9 @@ from scipy.ndimage import uniform_filter1d
 from retrieval import combine
 from rosim.earth.constants import SPEED_OF_LIGHT
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
 from validation.report.axes import fit_to_bulk
 from validation.report.style import COLOURS, GREY, escape_label
+from validation.studies.comparison import interpolate_to_heights
 
 HEIGHT = "Height (km)"
 IMPACT_HEIGHT = "Impact height (km)"

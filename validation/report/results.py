@@ -15,7 +15,7 @@ from xarray.backends import CachingFileManager, NetCDF4DataStore
 from rosim.formats import netcdf
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_text
-from validation.engine.folder import Output
+from validation.folders.output import Output
 from validation.report import Report
 from validation.report.formatting import format_count
 from validation.report.notebook import axes_or_new, render_html

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from validation.engine.plan import RETRIEVAL
-from validation.engine.stages import BENDING, HYDROSTATIC, INVERSION, STAGE_NAMES, STAGES
 from validation.report import Report
 from validation.report.combinations import each_combination, list_setting_dimensions
 from validation.report.ensemble import label_selection, select_best
 from validation.report.formatting import join_layers, list_some
+from validation.studies.plan import RETRIEVAL
+from validation.studies.stages import BENDING, HYDROSTATIC, INVERSION, STAGE_NAMES, STAGES
 
 _NEGLIGIBLE_ERROR_K = 0.02  # Interpolating a coarse profile can cause this much.
 _BEFORE_REFRACTIVITY = "the bending angles or the inversion"

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from validation.engine.plan import CASE, RETRIEVAL
 from validation.metrics.paired import SMALLEST_SOUGHT_RATIO, Comparison, compare_errors
 from validation.metrics.statistics import mean
 from validation.report import Report
@@ -21,6 +20,7 @@ from validation.report.verdicts import (
     describe_events_needed,
     describe_ratio,
 )
+from validation.studies.plan import CASE, RETRIEVAL
 
 _MOST_NAMED = 3
 _INTERACTION_FACTOR = 1.5  # An effect is named for other settings too if it is this much larger with them.

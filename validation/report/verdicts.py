@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from validation.engine.plan import CASE, RETRIEVAL
 from validation.metrics.paired import PAIR_PREFIXES, SMALLEST_SOUGHT_RATIO, Comparison, compare_errors
 from validation.metrics.significance import SIGNIFICANCE, count_fewest_events
 from validation.metrics.statistics import CONFIDENCE, mean
@@ -20,6 +19,7 @@ from validation.report.ensemble import LAYERS_IN_FINDINGS, compute_coverage_perc
 from validation.report.ensemble_plots import plot_ratios
 from validation.report.formatting import format_ratio, format_significant, join_layers
 from validation.report.panels import add_panels
+from validation.studies.plan import CASE, RETRIEVAL
 
 _MOST_NAMED = 3
 _KEPT_DIFFERENCE = 0.03  # Of the waves' amplitude. A smaller one is not worth a sentence.

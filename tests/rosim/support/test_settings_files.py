@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 import rosim
-from validation.engine.planning import build_plan
+from validation.studies.planning import build_plan
 
 PLACE = {"latitude_deg": 1, "longitude_deg": 2}
 

@@ -59,7 +59,7 @@ def test_the_trusted_height_is_shown_only_above_the_bottom(
     profile = retrieval.retrieve(rosim.read_occultation(real_event))
     trusted_km = float(profile.dry_temperature.dropna("height").height[0]) / 1e3 + above_bottom_km
     changed = profile.assign_attrs(trusted_above_km=trusted_km)
-    monkeypatch.setattr("validation.engine.retrievers.builtin.run_stages", lambda *_: (changed, None))
+    monkeypatch.setattr("validation.retrievers.builtin.run_stages", lambda *_: (changed, None))
     line = rosim_command(f"retrieve {real_event} -o profile.nc")[1]
     batch = validation.retrieve_files(real_event)
     if above_bottom_km:

@@ -17,7 +17,7 @@ import rosim
 import validation
 from rosim.formats import netcdf
 from tests.archives import pack
-from validation.engine import file_access
+from validation.folders import file_access
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

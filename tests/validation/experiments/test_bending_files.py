@@ -9,9 +9,9 @@ import retrieval
 import rosim
 import validation
 from tests.helpers import as_published, rms, simulated
-from validation.engine.retrievers import build_retriever
 from validation.experiments.waves.bending_simulations import BendingSimulator, CorrectedAngleNoise
 from validation.metrics.waves import HEIGHT_M
+from validation.retrievers import build_retriever
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

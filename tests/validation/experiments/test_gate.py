@@ -14,11 +14,11 @@ import pytest
 import retrieval
 import rosim
 import validation
-from validation.engine.retrievers import BuiltInRetriever
 from validation.experiments.regress.baseline import Baseline, Case, read_baseline
 from validation.experiments.regress.results import BaselineCheck, RecordedBaseline
 from validation.experiments.regress.run import check_baseline, record_baseline
 from validation.experiments.regress.settings import Tolerances
+from validation.retrievers import BuiltInRetriever
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -5,7 +5,7 @@ import xarray as xr
 import rosim
 import validation
 from tests.helpers import PLACE, simulated
-from validation.engine.first_guess import DrawnFirstGuess, draw_first_guess
+from validation.studies.first_guess import DrawnFirstGuess, draw_first_guess
 
 STUDY = {
     "seed": 3,

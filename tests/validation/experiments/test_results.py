@@ -39,7 +39,7 @@ def test_a_study_without_a_folder_gives_the_same_and_leaves_no_file(results, tmp
 def test_statistics_that_are_computed_in_parts_are_those_of_the_whole(results, monkeypatch):
     monkeypatch.setattr("validation.metrics.sample._PROFILES_PER_PART", 1)
     monkeypatch.setattr("validation.metrics.statistics._VALUES_AT_ONCE", 500)
-    monkeypatch.setattr("validation.engine.results._RUNS_PER_WRITE", 1)
+    monkeypatch.setattr("validation.studies.results._RUNS_PER_WRITE", 1)
     in_parts = validation.run_study(STUDY, workers=1)
     xr.testing.assert_equal(in_parts.data, results.data)
     xr.testing.assert_allclose(in_parts.statistics, results.statistics, rtol=1e-6, atol=0)

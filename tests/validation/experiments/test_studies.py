@@ -15,11 +15,11 @@ import rosim
 import validation
 from rosim.support.settings import load
 from tests.helpers import along, difference
-from validation.engine.budget import SINGLE_SOURCES
-from validation.engine.events import Events
-from validation.engine.planning import build_plan
-from validation.engine.settings import Study
 from validation.examples import example_path, list_examples
+from validation.studies.budget import SINGLE_SOURCES
+from validation.studies.events import Events
+from validation.studies.planning import build_plan
+from validation.studies.settings import Study
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -11,10 +11,10 @@ import pytest
 import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
-from validation.engine.planning import build_plan
-from validation.engine.profile_variables import PROFILE_VARIABLES
 from validation.experiments.study.report import build_report
 from validation.metrics.ensemble import compute_statistics
+from validation.studies.planning import build_plan
+from validation.studies.profile_variables import PROFILE_VARIABLES
 
 HEIGHT = np.arange(0, 60e3 + 1, 100.0)
 SIGMA = 0.2 * np.exp(HEIGHT / 18e3)

@@ -17,8 +17,8 @@ import validation
 from rosim.formats.bending import make_bending_occultation
 from tests.helpers import simulated
 from tests.rosim.formats.test_bending_files import write_ropp_events
-from validation.engine.cache import WorkCache
 from validation.examples import example_path
+from validation.execution.cache import WorkCache
 from validation.experiments.waves.climatology.report import build_report
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.metrics.wave_climatology import SPECTRA, compute_climatology

@@ -6,11 +6,11 @@ import xarray as xr
 from scipy import stats
 
 from validation import find_waves
-from validation.engine.comparison import interpolate_to_heights
 from validation.metrics import oscillation, statistics
 from validation.report import Report
 from validation.report.formatting import join_layers
 from validation.report.profiles import plot_temperatures
+from validation.studies.comparison import interpolate_to_heights
 
 HEIGHT = np.arange(0, 60e3, 100.0)
 MIDDLE = (HEIGHT >= 20e3) & (HEIGHT < 40e3)

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from rosim.support.arrays import Array
-from validation.engine.comparison import interpolate_to_heights
 from validation.metrics.statistics import rms
+from validation.studies.comparison import interpolate_to_heights
 
 ALTITUDE_M = np.arange(0.0, 60_001.0, 200.0)
 CORE_M = (10e3, 30e3)

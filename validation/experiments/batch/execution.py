@@ -5,15 +5,15 @@ from pathlib import Path
 
 from rosim.support.errors import InputError
 from rosim.support.limits import EVENTS, check_limit
-from validation.engine.file_access import open_files
-from validation.engine.file_search import FoundFile
-from validation.engine.folder import Output
-from validation.engine.progress import show_progress
-from validation.engine.workers import Workers
+from validation.execution.progress import show_progress
+from validation.execution.workers import Workers
 from validation.experiments.batch import jobs
 from validation.experiments.batch.differences import DifferenceStatistics
 from validation.experiments.batch.jobs import EventJob, FileJob, RetrievedEvent, SeveralEvents, Target, Task
 from validation.experiments.batch.settings import list_event_profiles, name_event_profile, name_profiles
+from validation.folders.file_access import open_files
+from validation.folders.file_search import FoundFile
+from validation.folders.output import Output
 
 _MIN_JOBS_FOR_WORKERS = 30  # Fewer events are done before a worker process has started.
 _NOT_RETRIEVED = "not retrieved, because there was no room for an earlier profile"

@@ -20,10 +20,10 @@ from rosim.formats.events import (
 from rosim.support.errors import InputError, prefix_errors, rename_in_errors
 from rosim.support.files import DiskFullError
 from rosim.support.names import escape_bytes
-from validation.engine.file_access import LocalFile
-from validation.engine.retrievers import Retriever
 from validation.experiments.batch.differences import Difference, compute_difference
+from validation.folders.file_access import LocalFile
 from validation.metrics.profile import find_unreliable_top_km
+from validation.retrievers import Retriever
 
 
 class Task(NamedTuple):

@@ -4,11 +4,11 @@ from collections import Counter
 
 import pandas as pd
 
-from validation.engine.file_search import LeftOut, Search, describe_left_out
-from validation.engine.statuses import STATUSES
+from validation.execution.statuses import STATUSES
 from validation.experiments.batch.difference_report import add_differences
 from validation.experiments.batch.differences import DifferenceStatistics
 from validation.experiments.batch.event_table import format_events
+from validation.folders.file_search import LeftOut, Search, describe_left_out
 from validation.report import Report
 from validation.report.formatting import WARNING, format_count
 

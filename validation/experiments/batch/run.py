@@ -12,11 +12,6 @@ from rosim.formats.bufr.library import import_eccodes
 from rosim.formats.events import Measurement, check_measurement
 from rosim.support.errors import InputError, rename_in_errors
 from rosim.support.files import packing, refuse_overwriting, replacing
-from validation.engine.file_access import LocalFile
-from validation.engine.file_search import Search, describe_left_out, find_files
-from validation.engine.folder import open_output
-from validation.engine.folder_record import REPORT_FILES
-from validation.engine.retrievers import build_retriever
 from validation.experiments.batch import jobs
 from validation.experiments.batch.differences import DifferenceStatistics
 from validation.experiments.batch.execution import Batch
@@ -24,8 +19,13 @@ from validation.experiments.batch.jobs import FileJob, RetrievedEvent, SeveralEv
 from validation.experiments.batch.report import build_report
 from validation.experiments.batch.results import LazyProfiles, ProfileSource, RetrievedProfiles
 from validation.experiments.batch.settings import choose_output_format
+from validation.folders.file_access import LocalFile
+from validation.folders.file_search import Search, describe_left_out, find_files
+from validation.folders.output import open_output
+from validation.folders.record import REPORT_FILES
 from validation.report import Report
 from validation.report.formatting import format_count
+from validation.retrievers import build_retriever
 
 
 def retrieve_files(

@@ -7,7 +7,7 @@ from pathlib import Path
 from rosim.formats.endings import find_named_format
 from rosim.support.errors import InputError
 from rosim.support.names import escape_bytes
-from validation.engine.file_search import FoundFile
+from validation.folders.file_search import FoundFile
 
 _INPUT_ENDINGS = (".gz", ".nc4", ".nc", "_nc", ".bufr", "_bufr")  # Removed from a file's name in this order.
 

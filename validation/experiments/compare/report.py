@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from retrieval.errors.quality import GOOD
-from validation.engine.comparison import get_quality
 from validation.metrics.profile import compute_distance_km, compute_time_apart_s, find_unreliable_top_km
 from validation.metrics.statistics import rms
 from validation.report import Report
@@ -17,6 +16,7 @@ from validation.report.formatting import WARNING
 from validation.report.phrases import describe_heights, find_longest_range, format_rounded, join_words
 from validation.report.profiles import HEIGHT, fit_to_differences, plot_differences, plot_temperatures
 from validation.report.style import GREY, escape_label
+from validation.studies.comparison import get_quality
 
 TABLE_CAPTION = (
     "Differences from the reference in dry temperature and refractivity, over the heights that both profiles"

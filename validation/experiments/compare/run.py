@@ -10,14 +10,14 @@ import xarray as xr
 
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.folder import open_output
-from validation.engine.retrievers import RetrievalError
 from validation.experiments.compare.report import build_report
 from validation.experiments.compare.results import ProfileComparison
 from validation.experiments.compare.settings import ProfileSources, load_profile, name_sources
+from validation.folders.output import open_output
 from validation.metrics.statistics import mean, rms
 from validation.report.phrases import describe_heights
+from validation.retrievers import RetrievalError
+from validation.studies.comparison import interpolate_to_heights
 
 _LAYER_EDGES_M = np.array([0, 5, 10, 20, 30, 40, 50, 60]) * 1e3
 _HEIGHT_M = np.arange(0.0, 60e3, 100.0)

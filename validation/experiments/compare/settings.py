@@ -13,8 +13,8 @@ from rosim.formats.events import count_events
 from rosim.support.errors import InputError
 from rosim.support.files import read_bytes
 from rosim.support.names import escape_bytes
-from validation.engine.comparison import check_profile
-from validation.engine.retrievers import RetrievalError
+from validation.retrievers import RetrievalError
+from validation.studies.comparison import check_profile
 
 ProfileSource = str | Path | xr.Dataset
 ProfileSources = ProfileSource | Iterable[ProfileSource] | Mapping[str, ProfileSource]

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from rosim.simulation import Simulation
-from validation.engine.comparison import interpolate_to_heights
 from validation.metrics.statistics import height_within, mean_by_layer
 from validation.report import Report
 from validation.report.phrases import describe_heights, format_rounded
@@ -20,6 +19,7 @@ from validation.report.profiles import (
     split_doppler,
 )
 from validation.report.style import COLOURS
+from validation.studies.comparison import interpolate_to_heights
 
 _HEIGHT_M = np.arange(0.0, 60e3, 100.0)
 _LAYER_EDGES_M = np.array([5, 10, 20, 30, 40, 50]) * 1e3

@@ -5,10 +5,10 @@ from pathlib import Path
 import retrieval
 import rosim
 from rosim.formats import write_profile
-from validation.engine.folder import open_output
 from validation.examples import example_path
 from validation.experiments.demo.report import build_report
 from validation.experiments.demo.results import Demonstration
+from validation.folders.output import open_output
 
 
 def run_demo(folder: Path | None = None) -> Demonstration:

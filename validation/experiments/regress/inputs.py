@@ -15,12 +15,12 @@ from rosim.scenario import Scenario
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes, replacing
 from rosim.support.names import escape_bytes
-from validation.engine.digests import compute_digest
-from validation.engine.progress import show_progress
-from validation.engine.waveless import has_waves
-from validation.engine.workers import Workers
+from validation.execution.digests import compute_digest
+from validation.execution.progress import show_progress
+from validation.execution.workers import Workers
 from validation.experiments.regress.baseline import REAL, Case
 from validation.experiments.regress.suite import choose_group
+from validation.studies.waveless import has_waves
 
 INPUTS_FOLDER = "inputs"
 NamedSource = tuple[str, Scenario | StoredEvent]

@@ -10,16 +10,16 @@ from retrieval.errors.quality import GOOD
 from rosim.formats.occultation import Geometry
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from validation.engine.comparison import check_profile, get_quality, interpolate_to_heights
-from validation.engine.progress import show_progress
-from validation.engine.retrievers import RetrievalError, Retriever, TimeLimitError
-from validation.engine.stages import BENDING, INVERSION, StageReference
-from validation.engine.watched_files import CodeChangedError
-from validation.engine.workers import Workers
+from validation.execution.progress import show_progress
+from validation.execution.watched_files import CodeChangedError
+from validation.execution.workers import Workers
 from validation.experiments.regress.baseline import EDGES_KM, EDGES_M, HEIGHT_M, Case, CaseResult, Metric
 from validation.experiments.regress.inputs import read_input
 from validation.metrics.oscillation import band_pass
 from validation.metrics.statistics import mean_by_layer
+from validation.retrievers import RetrievalError, Retriever, TimeLimitError
+from validation.studies.comparison import check_profile, get_quality, interpolate_to_heights
+from validation.studies.stages import BENDING, INVERSION, StageReference
 
 _TIMED_OUT = "failed: it hung"
 _MAX_TIMEOUTS = 3  # Then the run stops: each timeout takes long, and one already fails the check.

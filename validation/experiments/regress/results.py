@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from validation.engine.json_values import to_json_value
-from validation.engine.stages import STAGE_NAMES, Stage
 from validation.experiments.regress.baseline import EDGES_KM, LAYERS, Baseline, Metric
 from validation.experiments.regress.comparison import (
     BETTER,
@@ -25,8 +23,10 @@ from validation.experiments.regress.comparison import (
 )
 from validation.experiments.regress.settings import Tolerances
 from validation.experiments.regress.stage import find_stage
+from validation.folders.json_values import to_json_value
 from validation.metrics.statistics import median
 from validation.report.formatting import WARNING, format_count, format_value, join_layers, list_some
+from validation.studies.stages import STAGE_NAMES, Stage
 
 METRIC_LABELS = {
     FRACTION_RETRIEVED: "fraction of events retrieved",

@@ -8,11 +8,7 @@ from typing import Any
 
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.settings import validate
-from validation.engine.folder import lock_folder, open_output
-from validation.engine.folder_record import GATE_FILES
-from validation.engine.json_values import to_json_value
-from validation.engine.retrievers import BuiltInRetriever, Retriever, UserFunction, build_retriever
-from validation.engine.workers import Workers
+from validation.execution.workers import Workers
 from validation.experiments.regress.baseline import (
     BASELINE_FILE,
     Baseline,
@@ -32,6 +28,10 @@ from validation.experiments.regress.report import write_check_reports, write_rec
 from validation.experiments.regress.results import BaselineCheck, RecordedBaseline
 from validation.experiments.regress.settings import Tolerances
 from validation.experiments.regress.suite import build_standard_suite, build_typical_suite, read_study_suite
+from validation.folders.json_values import to_json_value
+from validation.folders.output import lock_folder, open_output
+from validation.folders.record import GATE_FILES
+from validation.retrievers import BuiltInRetriever, Retriever, UserFunction, build_retriever
 
 
 def record_baseline(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rosim.support.arrays import Array
-from validation.engine.stages import BENDING, HYDROSTATIC, INVERSION, Stage
 from validation.experiments.regress.baseline import LAYERS, REAL, Metric
 from validation.experiments.regress.comparison import WORSE, BaselineComparison, MetricVerdict, stack_metric
 from validation.metrics.statistics import median
+from validation.studies.stages import BENDING, HYDROSTATIC, INVERSION, Stage
 
 # The origin is the first stage whose error has changed by this fraction of the final worsening. A stage that
 # was not touched gives 0. In the standard suite, the faults that later stages amplify most give 0.23 (an

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from rosim.scenario import Scenario, load_scenario
 from rosim.support.errors import InputError
-from validation.engine.events import Events
-from validation.engine.planning import build_plan
-from validation.engine.settings import Study, Table
 from validation.experiments.regress.baseline import IONOSPHERE, NOISE_FREE, NOISY, Group
+from validation.studies.events import Events
+from validation.studies.planning import build_plan
+from validation.studies.settings import Study, Table
 
 _LATITUDES_AND_AZIMUTHS = ((0, 0), (20, 90), (45, 0), (-45, 200), (62, 45), (-75, 120), (-25, 310), (89, 160))
 _DAYTIME = {"kind": "layers", "preset": "day-high"}

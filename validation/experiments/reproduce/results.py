@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from validation.engine.json_values import to_json_value
 from validation.experiments.reproduce.claims import FAILS, HOLDS, HOLDS_IN_PART
+from validation.folders.json_values import to_json_value
 from validation.report.phrases import join_words
 
 _QUOTED_CLAIMS = 3

@@ -15,14 +15,14 @@ import xarray as xr
 import retrieval
 import rosim
 from rosim.support.settings import read_toml, validate
-from validation.engine.events import Events
-from validation.engine.plan import Plan
-from validation.engine.results import run_in_memory
-from validation.engine.runner import Engine
-from validation.engine.settings import Study, Table
 from validation.examples import example_path
 from validation.metrics.ensemble import compute_statistics
 from validation.metrics.wave_probes import build_geometry_retriever, probe_responses, probe_wave_grid
+from validation.studies.events import Events
+from validation.studies.plan import Plan
+from validation.studies.results import run_in_memory
+from validation.studies.runner import Engine
+from validation.studies.settings import Study, Table
 
 UPPER_BOUNDARY_PRESETS = ("hocke1997", "jpl-like", "ucar-like")
 IONOSPHERES = ("night-low", "night-high", "day-low", "day-high")

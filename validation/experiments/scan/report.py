@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from validation.engine.plan import Plan
 from validation.metrics.statistics import height_within
 from validation.report import Report
 from validation.report.combinations import each_combination, list_setting_dimensions
@@ -19,6 +18,7 @@ from validation.report.oscillations import add_oscillations
 from validation.report.scan_plots import plot_scan_row
 from validation.report.stages import add_stages
 from validation.report.varied import add_varied_settings
+from validation.studies.plan import Plan
 
 _TOLERATED_SPREAD_K = 0.5
 _MOST_ROWS = 3

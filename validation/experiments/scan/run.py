@@ -11,20 +11,20 @@ import xarray as xr
 from rosim.formats.events import label_event
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
-from validation.engine.folder import open_output
-from validation.engine.folder_record import RESULT_FILES
-from validation.engine.plan import Plan
-from validation.engine.planning import StudySource, list_inputs
-from validation.engine.results import write_results
-from validation.engine.retrievers import Retriever, UserFunction, build_retriever
-from validation.engine.runner import open_engine
 from validation.experiments.scan.report import add_published_angles, build_report
 from validation.experiments.scan.settings import build_scan_plan
+from validation.folders.output import open_output
+from validation.folders.record import RESULT_FILES
 from validation.metrics.ensemble import compute_statistics
 from validation.metrics.scan import compute_scores, compute_spread
 from validation.report.ensemble import add_runs_and_settings
 from validation.report.formatting import format_count
 from validation.report.results import Results, finish_results
+from validation.retrievers import Retriever, UserFunction, build_retriever
+from validation.studies.plan import Plan
+from validation.studies.planning import StudySource, list_inputs
+from validation.studies.results import write_results
+from validation.studies.runner import open_engine
 
 
 def run_scan(

@@ -19,11 +19,11 @@ from rosim.scenario import Scenario
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes
 from rosim.support.settings import read_toml, validate, with_overrides
-from validation.engine.events import is_scenario_key
-from validation.engine.plan import Axis, Plan, resolve_paths
-from validation.engine.planning import StudySource, build_plan, validate_plan
-from validation.engine.retrievers import BuiltInRetriever, Retriever
-from validation.engine.settings import Study, Table
+from validation.retrievers import BuiltInRetriever, Retriever
+from validation.studies.events import is_scenario_key
+from validation.studies.plan import Axis, Plan, resolve_paths
+from validation.studies.planning import StudySource, build_plan, validate_plan
+from validation.studies.settings import Study, Table
 
 _HIGHEST_TOP_KM = 120
 

@@ -3,14 +3,14 @@
 import pandas as pd
 import xarray as xr
 
-from validation.engine import budget
-from validation.engine.plan import SOURCE
 from validation.report import Report
 from validation.report.axes import limit_axes
 from validation.report.combinations import each_combination, list_setting_dimensions
 from validation.report.ensemble import LAYERS_IN_FINDINGS
 from validation.report.ensemble_plots import UNEXPLAINED, plot_budget
 from validation.report.formatting import format_significant, join_layers
+from validation.studies import budget
+from validation.studies.plan import SOURCE
 
 _LAYERS = ("5–10 km", *LAYERS_IN_FINDINGS)
 _PANELS = {

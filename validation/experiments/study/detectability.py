@@ -13,11 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from rosim.support.errors import InputError
-from validation.engine.plan import CASE, Axis, Plan
-from validation.engine.results import run_in_memory, write_results
-from validation.engine.retrievers import Retriever
-from validation.engine.runner import Engine
-from validation.engine.settings import Table
 from validation.experiments.study.detectability_findings import EXAMPLE_WAVELENGTH_KM
 from validation.experiments.study.detectability_report import build_detectability_report
 from validation.metrics.ensemble import compute_statistics
@@ -25,6 +20,11 @@ from validation.metrics.wave_detection import compute_detectability
 from validation.metrics.wave_probes import probe_responses, probe_vertical_resolution, probe_wave_grid
 from validation.metrics.wave_response import measure_response
 from validation.report import Report
+from validation.retrievers import Retriever
+from validation.studies.plan import CASE, Axis, Plan
+from validation.studies.results import run_in_memory, write_results
+from validation.studies.runner import Engine
+from validation.studies.settings import Table
 
 _LEVELS_M = np.array([25e3, 30e3, 35e3, 40e3, 45e3])
 _LONGEST_WAVELENGTH_KM = 12.0

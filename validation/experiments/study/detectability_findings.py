@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from rosim.earth.constants import DRY_AIR_HEAT_CAPACITY, STANDARD_GRAVITY
-from validation.engine.settings import Study
 from validation.metrics.wave_detection import REQUIRED_PROBABILITY
 from validation.report.formatting import WARNING
 from validation.report.phrases import format_rounded, join_words
+from validation.studies.settings import Study
 
 VERTICAL, HORIZONTAL, ANGLE = "vertical_wavelength_km", "horizontal_wavelength_km", "viewing_angle_deg"
 NEGLIGIBLE_FRACTION = 0.05

@@ -6,7 +6,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from validation.engine.plan import Plan
 from validation.experiments.study.detectability_findings import (
     ANGLE,
     HORIZONTAL,
@@ -21,6 +20,7 @@ from validation.report.ensemble import add_runs_and_settings
 from validation.report.oscillations import add_oscillations
 from validation.report.profiles import HEIGHT
 from validation.report.style import COLOURS, GREY, escape_label
+from validation.studies.plan import Plan
 
 _HEADINGS = {
     VERTICAL: "Vertical wavelength (km)",

@@ -4,9 +4,6 @@ import pandas as pd
 import xarray as xr
 
 from rosim.support.settings import load
-from validation.engine import budget
-from validation.engine.plan import SOURCE, Plan
-from validation.engine.settings import Study
 from validation.examples import BENCHMARK, example_path
 from validation.experiments.study.budget_report import add_budget
 from validation.report import Report
@@ -23,6 +20,9 @@ from validation.report.oscillations import add_oscillations
 from validation.report.stages import add_stages
 from validation.report.varied import add_varied_settings
 from validation.report.verdicts import add_cases, add_ranking
+from validation.studies import budget
+from validation.studies.plan import SOURCE, Plan
+from validation.studies.settings import Study
 
 
 def build_report(plan: Plan, statistics: xr.Dataset, events: pd.DataFrame) -> Report:

@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from validation.engine.folder import open_output
-from validation.engine.folder_record import RESULT_FILES
-from validation.engine.planning import StudySource, build_plan, list_inputs
-from validation.engine.results import write_results
-from validation.engine.retrievers import Retriever, UserFunction, build_retriever
-from validation.engine.runner import open_engine
 from validation.examples import BENCHMARK, example_path
 from validation.experiments.study.detectability import run_detectability
 from validation.experiments.study.report import build_report
+from validation.folders.output import open_output
+from validation.folders.record import RESULT_FILES
 from validation.metrics.ensemble import compute_statistics
 from validation.report.results import Results, finish_results
+from validation.retrievers import Retriever, UserFunction, build_retriever
+from validation.studies.planning import StudySource, build_plan, list_inputs
+from validation.studies.results import write_results
+from validation.studies.runner import open_engine
 
 
 def run_study(

@@ -23,8 +23,6 @@ from rosim.formats.bending import make_bending_occultation
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 from rosim.support.seeds import random_stream
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.retrievers import Retriever
 from validation.experiments.waves.carrier_noise import BAND_EDGES_PER_M, LEVEL_COUNT, spread_over_wavenumbers
 from validation.experiments.waves.noise_only import (
     NoiseOnlySimulator,
@@ -33,6 +31,8 @@ from validation.experiments.waves.noise_only import (
     simulate_without_noise,
 )
 from validation.metrics.waves import HEIGHT_M
+from validation.retrievers import Retriever
+from validation.studies.comparison import interpolate_to_heights
 
 # The noise is measured over the highest 30 km of data between these impact heights.
 _NOISE_LIMITS_M, _THICKEST_LAYER_M, _THINNEST_LAYER_M = (42e3, 85e3), 30e3, 12e3

@@ -16,9 +16,9 @@ import rosim
 from rosim.earth.constants import MEAN_RADIUS
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from validation.engine.events import derive_seed
-from validation.engine.progress import show_progress
-from validation.engine.workers import Workers
+from validation.execution.progress import show_progress
+from validation.execution.workers import Workers
+from validation.studies.events import derive_seed
 
 _SIMULATIONS_PER_BATCH = 20  # Ray tracing is slow, so a batch is traced once and differs only in its noise.
 

@@ -17,8 +17,6 @@ from scipy.interpolate import CubicSpline
 from retrieval.bending.profile import STEP_M
 from rosim.support.arrays import Array
 from rosim.support.seeds import random_stream
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.retrievers import Retriever
 from validation.experiments.waves.carrier_noise import LEVEL_COUNT, CarrierNoise
 from validation.experiments.waves.noise_only import (
     NoiseOnlySimulator,
@@ -27,6 +25,8 @@ from validation.experiments.waves.noise_only import (
     simulate_without_noise,
 )
 from validation.metrics.waves import HEIGHT_M
+from validation.retrievers import Retriever
+from validation.studies.comparison import interpolate_to_heights
 
 _TRIAL_DENSITY_M3 = 1e12
 _HIGHEST_DENSITY_M3 = 1e13

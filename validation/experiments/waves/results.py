@@ -10,10 +10,10 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 from rosim.support.errors import InputError
-from validation.engine.json_values import to_json_value
 from validation.experiments.waves.findings import list_findings
 from validation.experiments.waves.plots import FIGURE_SIZE_INCHES, PANEL_COUNT, plot_assessment
 from validation.experiments.waves.settings import WaveSettings
+from validation.folders.json_values import to_json_value
 from validation.report.notebook import render_html
 from validation.report.style import STYLE
 

@@ -17,10 +17,7 @@ from rosim.simulation import Simulation
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, prefix_errors, warn
 from rosim.support.settings import validate
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.folder import open_output
-from validation.engine.retrievers import BuiltInRetriever
-from validation.engine.workers import Workers
+from validation.execution.workers import Workers
 from validation.experiments.waves.bending_simulations import BendingSimulator
 from validation.experiments.waves.climatology.results import WaveClimatology
 from validation.experiments.waves.climatology.run import run_climatology
@@ -32,10 +29,13 @@ from validation.experiments.waves.report import write_report
 from validation.experiments.waves.results import WaveAssessment
 from validation.experiments.waves.settings import WaveSettings
 from validation.experiments.waves.significance import SignificanceTest
+from validation.folders.output import open_output
 from validation.metrics import oscillation
 from validation.metrics.statistics import mean
 from validation.metrics.waves import HEIGHT_M, detection_threshold, find_waves
 from validation.report.phrases import describe_heights
+from validation.retrievers import BuiltInRetriever
+from validation.studies.comparison import interpolate_to_heights
 
 OccultationSource = str | Path | xr.Dataset | Simulation
 

@@ -12,14 +12,11 @@ from rosim.formats.events import StoredEvent
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from rosim.support.limits import EVENTS, check_limit
-from validation.engine.digests import compute_digest, find_paths, replace_paths
-from validation.engine.jobs import Run
-from validation.engine.progress import show_progress
-from validation.engine.retrievers import BuiltInRetriever
-from validation.engine.runner import Engine
-from validation.engine.sent_files import SentFiles
-from validation.engine.source_code import read_source_code
-from validation.engine.watched_files import CodeChangedError
+from validation.execution.digests import compute_digest, find_paths, replace_paths
+from validation.execution.progress import show_progress
+from validation.execution.sent_files import SentFiles
+from validation.execution.source_code import read_source_code
+from validation.execution.watched_files import CodeChangedError
 from validation.experiments.waves.climatology.jobs import Job, Measurement, Task, run_job
 from validation.experiments.waves.climatology.sources import (
     Event,
@@ -27,6 +24,9 @@ from validation.experiments.waves.climatology.sources import (
     count_known_events,
     iterate_sources,
 )
+from validation.retrievers import BuiltInRetriever
+from validation.studies.jobs import Run
+from validation.studies.runner import Engine
 
 Position = tuple[int, int]
 """The index of a source, and of an event in it."""

@@ -13,18 +13,18 @@ from rosim.formats import netcdf, ropp
 from rosim.formats.events import StoredEvent
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
-from validation.engine.comparison import interpolate_to_heights
-from validation.engine.digests import replace_paths
-from validation.engine.jobs import Arrays
-from validation.engine.processes import raise_hidden_interrupt
-from validation.engine.retrievers import BuiltInRetriever
-from validation.engine.sent_files import SentFiles
-from validation.engine.source_code import read_source_code
-from validation.engine.traced_event import TracedEvent, trace_event
-from validation.engine.watched_files import WatchedFile, watch_same_file
+from validation.execution.cache import Arrays
+from validation.execution.digests import replace_paths
+from validation.execution.processes import raise_hidden_interrupt
+from validation.execution.sent_files import SentFiles
+from validation.execution.source_code import read_source_code
+from validation.execution.watched_files import WatchedFile, watch_same_file
 from validation.experiments.waves.climatology.sources import Event, EventInMemory
 from validation.metrics.wave_background import TROPOPAUSE_HEIGHT_M, measure_tropopause
 from validation.metrics.wave_energy import ProfileWaves
+from validation.retrievers import BuiltInRetriever
+from validation.studies.comparison import interpolate_to_heights
+from validation.studies.traced_event import TracedEvent, trace_event
 
 _LONGEST_LOST_M = 3e3  # If the filter removes longer waves than this, the correction is not reliable.
 

@@ -11,12 +11,12 @@ import xarray as xr
 from rosim.formats.events import label_event
 from rosim.support.arrays import Array
 from rosim.support.names import escape_bytes
-from validation.engine.file_search import FoundFile
-from validation.engine.statuses import STATUSES
+from validation.execution.statuses import STATUSES
 from validation.experiments.waves.climatology.execution import Position
 from validation.experiments.waves.climatology.jobs import Measurement
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.experiments.waves.climatology.sources import Source
+from validation.folders.file_search import FoundFile
 from validation.metrics import oscillation, wave_background
 from validation.metrics.wave_climatology import ENERGIES, ENERGY_UNITS, LAYERS_M, SPECTRA
 from validation.metrics.wave_energy import (

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from validation.engine.statuses import STATUSES
+from validation.execution.statuses import STATUSES
 from validation.experiments.waves.climatology import plots
 from validation.experiments.waves.climatology.findings import list_cautions, list_findings, tabulate_layers
 from validation.experiments.waves.climatology.settings import ClimatologySettings

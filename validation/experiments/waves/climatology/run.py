@@ -7,21 +7,21 @@ from typing import Any
 from retrieval.settings import NO_FIRST_GUESS
 from rosim.formats import netcdf
 from rosim.support.errors import InputError, warn
-from validation.engine.file_search import FoundFile, LeftOut, describe_left_out
-from validation.engine.folder import open_output
-from validation.engine.folder_record import RESULT_FILES
-from validation.engine.json_values import to_json_value
-from validation.engine.results import write_events
-from validation.engine.retrievers import BuiltInRetriever
-from validation.engine.runner import open_engine
-from validation.engine.settings import Study
 from validation.experiments.waves.climatology.execution import find_named_files, measure_events
 from validation.experiments.waves.climatology.profiles import collect_profiles, tabulate_events
 from validation.experiments.waves.climatology.report import build_report
 from validation.experiments.waves.climatology.results import WaveClimatology
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.experiments.waves.climatology.sources import Source, is_study, list_sources, load_study
+from validation.folders.file_search import FoundFile, LeftOut, describe_left_out
+from validation.folders.json_values import to_json_value
+from validation.folders.output import open_output
+from validation.folders.record import RESULT_FILES
 from validation.metrics.wave_climatology import allow_for_unseen_turbulence, compute_climatology
+from validation.retrievers import BuiltInRetriever
+from validation.studies.results import write_events
+from validation.studies.runner import open_engine
+from validation.studies.settings import Study
 
 _TITLE = "Wave climatology"
 

@@ -15,11 +15,11 @@ from rosim.support.archives import is_archive
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes
 from rosim.support.settings import load, validate
-from validation.engine.events import Events, is_scenario_key
-from validation.engine.file_access import LocalFile, open_files
-from validation.engine.file_search import FoundFile, LeftOut, Search, find_files
-from validation.engine.plan import resolve_paths
-from validation.engine.settings import Study
+from validation.folders.file_access import LocalFile, open_files
+from validation.folders.file_search import FoundFile, LeftOut, Search, find_files
+from validation.studies.events import Events, is_scenario_key
+from validation.studies.plan import resolve_paths
+from validation.studies.settings import Study
 
 Source = FoundFile | xr.Dataset | Simulation | Scenario
 

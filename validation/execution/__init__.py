@@ -1,0 +1,1 @@
+"""Runs many jobs on any workers, and saves their results. It knows no study."""

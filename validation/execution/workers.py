@@ -1,0 +1,69 @@
+"""Runs many jobs: in this process, in local worker processes, or on a Dask cluster."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import loky
+from threadpoolctl import ThreadpoolController
+
+from rosim.support.errors import InputError
+from validation.execution.cluster import Cluster
+from validation.execution.local_pool import LocalPool
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_MAX_WORKERS = 1024
+# netCDF4 and MSIS crash in threads, so a Dask worker with several threads runs one job at a time.
+_JOB_LOCK = threading.Lock()
+
+
+class Workers(AbstractContextManager["Workers"]):
+    """`count` local processes, by default one for each core, or the cluster at the address `scheduler`."""
+
+    def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
+        if count is not None and not 1 <= count <= _MAX_WORKERS:
+            raise InputError(f"--workers must lie between 1 and {_MAX_WORKERS}, not {count}")
+        if count and scheduler:
+            raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+        self._pool = LocalPool(count or loky.cpu_count())
+        self._cluster = Cluster(scheduler) if scheduler else None
+
+    @property
+    def is_cluster(self) -> bool:
+        return self._cluster is not None
+
+    def run(
+        self, work: Callable[..., Result], jobs: Iterable[Job], total: int, *common: object
+    ) -> Iterator[tuple[Job, Result | None]]:
+        """Give each job with the result of `work(job, *common)`, in the order in which they end.
+
+        `total` is the number of jobs. The result is None for a job that kills its worker even when it
+        runs alone. An exception in a job is raised here.
+        """
+        call: Callable[..., Result] = partial(_call_on_one_thread, work)
+        if self._cluster:
+            yield from self._cluster.run(call, iter(jobs), common)
+        elif self._pool.size == 1 or total == 1:
+            yield from ((job, call(job, *common)) for job in jobs)
+        elif total:
+            yield from self._pool.run(call, iter(jobs), common)
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.close()
+        if self._cluster:
+            self._cluster.close()
+
+
+def _call_on_one_thread(work: Callable[..., Result], *arguments: object) -> Result:
+    """Call `work` with the numerical libraries on one thread. Sums on several differ in the last digits."""
+    with _JOB_LOCK, _find_thread_pools().limit(limits=1):
+        return work(*arguments)
+
+
+@cache
+def _find_thread_pools() -> Any:
+    return ThreadpoolController()

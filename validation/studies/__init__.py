@@ -1,0 +1,24 @@
+"""A study's plan, jobs and results. This package computes no statistic and draws nothing.
+
+One study passes through these modules, in this order:
+
+1. **Settings** (`settings`, `planning`). `build_plan` reads the study file into a validated `Study`.
+2. **Events** (`events`). Event number i becomes a `Scenario`. Its time, place and drawn settings depend
+   only on the study's seed and on i.
+3. **Plan** (`plan`, `budget`). The `Plan` combines each event with each set of varied settings and with
+   each retrieval under test (`retrievers`).
+4. **Jobs** (`jobs`). A `Run` is one retrieval of one recording of one event. A `Job` holds the runs of an
+   event that can use the same rays, since tracing the rays takes most of the time.
+5. **Cache** (`runner`, `cache`). The `Engine` looks up each job's key in the output folder, and sends
+   the jobs that it does not find to the `workers`. A worker (`job_execution`) traces the rays
+   (`traced_event`), adds the receiver's errors, retrieves, and subtracts the truth (`comparison`). The
+   engine saves each job as it ends, so an interrupted study resumes. `cache` explains the keys.
+6. **Results** (`results`, `results_layout`). The saved jobs are collected into results.nc and events.csv.
+   The experiment passes in the function that computes the statistics.
+
+An experiment uses it like this::
+
+    plan = build_plan("study.toml", overrides=None, user_retrievers={})
+    with open_output(folder, "study") as output, open_engine(output.folder) as engine:
+        statistics, events = write_results(engine, plan, output.draft, compute_statistics)
+"""

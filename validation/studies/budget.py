@@ -1,0 +1,142 @@
+"""The runs of an error budget. Each source of error is the difference between two runs of one event.
+
+- An error of the receiver: the full scenario with that error alone, minus the same with no receiver error.
+- Smoothing, inversion and hydrostatic step: the error that remains in the *ideal scenario*, by the stage of
+  the retrieval that adds it. That scenario has a spherically symmetric MSIS atmosphere, which equals the
+  retrieval's background, horizontally uniform waves, no ionosphere and an ideal receiver.
+- Asymmetry, turbulence and the geomagnetic term of the ionosphere: the ideal scenario with the ionosphere
+  that has that source, minus the same with the ionosphere that lacks it.
+- Any other source: the ideal scenario with only that source added, minus the ideal scenario.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from rosim.scenario import Scenario
+from rosim.support.errors import InputError
+from validation.studies.jobs import Run
+from validation.studies.settings import Table
+from validation.studies.stages import BENDING, HYDROSTATIC, INVERSION, Stage
+
+# Each source of receiver noise, and the setting that turns it on.
+_NOISE_SWITCHES = {
+    "thermal noise": "thermal_noise",
+    "clocks": "clock_noise",
+    "orbits": "orbit_errors",
+    "local multipath": "local_multipath",
+}
+_NO_FAULTS = {
+    "cycle_slips": 0,
+    "half_cycle_slips": 0,
+    "outliers": 0,
+    "gaps": 0,
+    "second_carrier_lost_below_km": None,
+}
+_UNIFORM_WAVE = {"horizontal_wavelength_km": None, "horizontal_envelope_km": None}
+_UNIFORM_WAVE_FIELD = {"horizontal_wavelengths_km": (1e9, 1e9)}
+_UNIFORM_ATMOSPHERE = {"horizontally_uniform": True}
+
+RETRIEVAL_SOURCES: dict[str, Stage] = {
+    "smoothing": BENDING,
+    "inversion": INVERSION,
+    "hydrostatic step": HYDROSTATIC,
+}
+SINGLE_SOURCES = (
+    *_NOISE_SWITCHES,
+    "receiver faults",
+    "residual ionosphere",
+    "ionospheric asymmetry",
+    "ionospheric turbulence",
+    "geomagnetic term",
+    "horizontal gradients",
+    "background",
+    "water vapour",
+    *RETRIEVAL_SOURCES,
+)
+ALL = "all together"
+SOURCES = (*SINGLE_SOURCES, ALL)
+
+
+def build_budget_runs(full: Run) -> list[Run]:
+    """Build one run for each of SOURCES, in that order, from the run that has all errors."""
+    assert isinstance(full.source, Scenario)
+    if full.source.atmosphere.kind != "msis":
+        raise InputError(
+            "an error budget needs the atmosphere 'msis': with any other, the retrieval's background"
+            " cannot be made equal to the truth"
+        )
+    scenario = full.source.with_draws_given()
+    runs = _build_receiver_runs(full, scenario) | _build_medium_runs(full, scenario) | {ALL: full}
+    return [runs[source] for source in SOURCES]
+
+
+def _derive_run(full: Run, changes: Table, minus: Run | None = None) -> Run:
+    """Copy the full run, with some tables of its scenario replaced.
+
+    A retrieval that adapts to the noise keeps the choices that it made with all errors present. Otherwise
+    it would trust noise-free data far higher up, and the background would seem to do no harm.
+    """
+    assert isinstance(full.source, Scenario)
+    return replace(
+        full, source=full.source.with_draws_given().updated(changes), minus=minus, choices_from=full
+    )
+
+
+def _build_receiver_runs(full: Run, scenario: Scenario) -> dict[str, Run]:
+    """Build the runs for the receiver's errors. They use the full run's rays, and so its random numbers."""
+    noise_free = scenario.given().get("receiver", {}) | dict.fromkeys(_NOISE_SWITCHES.values(), False)
+    error_free = noise_free | _NO_FAULTS
+    receivers = {
+        source: error_free | {switch: getattr(scenario.receiver, switch)}
+        for source, switch in _NOISE_SWITCHES.items()
+    }
+    receivers["receiver faults"] = noise_free
+    reference = _derive_run(full, {"receiver": error_free})
+    return {source: _derive_run(full, {"receiver": table}, reference) for source, table in receivers.items()}
+
+
+def _build_medium_runs(full: Run, scenario: Scenario) -> dict[str, Run]:
+    """Build the runs for the ionosphere, the neutral atmosphere and the retrieval's own error."""
+    given = scenario.given()
+    waves, wave_field = given.get("waves", []), given.get("wave_field")
+    ionosphere = given.get("ionosphere", {"kind": "none"})
+    smooth_ionosphere = _without(ionosphere, "turbulence", "geomagnetic")
+    spherical_ionosphere = smooth_ionosphere | ({} if ionosphere["kind"] == "none" else {"spherical": True})
+    ideal_tables = {
+        "receiver": {"kind": "ideal"},
+        "ionosphere": {"kind": "none"},
+        "atmosphere": _UNIFORM_ATMOSPHERE,
+        "waves": [wave | _UNIFORM_WAVE for wave in waves],
+        "wave_field": None if wave_field is None else wave_field | _UNIFORM_WAVE_FIELD,
+    }
+    ideal = _derive_run(full, ideal_tables)
+
+    def add_to_ideal(minus: Run = ideal, **tables: Any) -> Run:
+        """Build a run of the ideal scenario with these tables, from which `minus` is subtracted."""
+        return _derive_run(full, ideal_tables | tables, minus)
+
+    def keep_atmosphere(*keys: str) -> Table:
+        """Build the ideal atmosphere's table, with these settings taken from the full scenario."""
+        return _UNIFORM_ATMOSPHERE | {key: value for key, value in scenario.atmosphere if key in keys}
+
+    spherical = add_to_ideal(ionosphere=spherical_ionosphere)
+    asymmetric = add_to_ideal(replace(spherical, minus=None), ionosphere=smooth_ionosphere)
+    smooth = replace(asymmetric, minus=None)
+    return {
+        "residual ionosphere": spherical,
+        "ionospheric asymmetry": asymmetric,
+        "ionospheric turbulence": add_to_ideal(smooth, ionosphere=_without(ionosphere, "geomagnetic")),
+        "geomagnetic term": add_to_ideal(smooth, ionosphere=_without(ionosphere, "turbulence")),
+        "horizontal gradients": add_to_ideal(
+            atmosphere=keep_atmosphere("horizontally_uniform"), waves=waves, wave_field=wave_field
+        ),
+        "background": add_to_ideal(
+            atmosphere=keep_atmosphere("msis", "warming", "density_departure", "random_departure")
+        ),
+        "water vapour": add_to_ideal(atmosphere=keep_atmosphere("humidity", "dry")),
+        **{source: replace(ideal, stage=stage) for source, stage in RETRIEVAL_SOURCES.items()},
+    }
+
+
+def _without(table: Table, *keys: str) -> Table:
+    return {key: value for key, value in table.items() if key not in keys}

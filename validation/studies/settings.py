@@ -1,0 +1,186 @@
+"""The settings of a study file."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from rosim.orbits.constellation import Constellation
+from rosim.support.limits import EVENTS
+from rosim.support.settings import Seed, Settings
+from validation.studies.first_guess import DrawnFirstGuess
+
+Table = dict[str, Any]
+"""Settings that are not validated yet, as TOML gives them."""
+Wavelengths = tuple[Annotated[float, Field(gt=0)], ...]
+
+
+class Distribution(Settings):
+    """The distribution from which a setting is drawn for each event. Give exactly one of these keys."""
+
+    uniform: tuple[float, float] | None = None
+    """Uniform between these two values."""
+    loguniform: tuple[float, float] | None = None
+    """Between these two values, uniform in the logarithm."""
+    normal: tuple[float, float] | None = None
+    """Normal, with this mean and standard deviation."""
+    choice: tuple[Any, ...] | None = Field(None, min_length=1)
+    """One of these values, each equally likely."""
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError("give one of uniform, loguniform, normal and choice")
+        if (ends := self.uniform or self.loguniform) and ends[0] > ends[1]:
+            raise ValueError("give the lower limit first")
+        if (self.loguniform and self.loguniform[0] <= 0) or (self.normal and self.normal[1] < 0):
+            raise ValueError(
+                "the limits of loguniform, and the standard deviation of normal, must be positive"
+            )
+        return self
+
+    def draw(self, random: np.random.Generator) -> Any:
+        """Draw one value."""
+        if self.choice:
+            return self.choice[random.integers(len(self.choice))]
+        if self.loguniform:
+            return float(np.exp(random.uniform(*np.log(self.loguniform))))
+        if self.normal:
+            return float(random.normal(*self.normal))
+        assert self.uniform
+        return float(random.uniform(*self.uniform))
+
+
+class Detectability(Settings):
+    """The gravity waves that a study of the kind `detectability` simulates."""
+
+    vertical_wavelengths_km: Wavelengths = Field((2.0, 3.0, 5.0, 10.0), min_length=1)
+    """Each is combined with each horizontal wavelength and viewing angle."""
+    horizontal_wavelengths_km: Wavelengths = Field((60.0, 100.0, 150.0, 300.0, 600.0), min_length=1)
+    """Measured along the horizontal wave vector."""
+    viewing_angles_deg: tuple[float, ...] = Field((0.0, 60.0, 90.0), min_length=1)
+    """Angles between the wave vector and the ray. At 90° the crests run along the ray."""
+    amplitude_k: float = Field(1.0, gt=0, le=30)
+    """The amplitude for which the probability of detection is given."""
+    false_alarm_rate: float = Field(0.05, gt=0, lt=0.5)
+    """The probability that noise alone is taken for a wave, for one wavelength in one layer."""
+    resolution_wavelengths_km: Wavelengths = (0.3, 0.5, 0.7, 1.0, 1.5, 2.5)
+    """Vertical wavelengths that are simulated with wave optics to find the resolution. `[]` skips this."""
+
+
+class Study(Settings):
+    """An ensemble of simulated events, and the retrievals that are tested on them."""
+
+    title: str = "Error study"
+    """The title of the report."""
+    kind: Literal["errors", "budget", "oscillations", "detectability"] = "errors"
+    """The question: error statistics, the error from each source, spurious oscillations, or which gravity
+    waves can be detected.
+    """
+    seed: Seed = 0
+    """An event's random numbers depend only on this seed and on the event's index."""
+    events: int | None = Field(None, ge=1, le=EVENTS)
+    """The number of events. The default is 50, or all the events of a constellation."""
+    year: int = Field(2010, ge=1960, le=2100)
+    """Times are drawn evenly over this year, and places over the globe, unless the scenario fixes them."""
+    constellation: Constellation | None = None
+    """Take the events from these satellites."""
+    constellation_events: Literal["spread", "first"] = "spread"
+    """Which of the constellation's events are taken if `events` is fewer: some that are spread evenly over
+    its period, or the first in time.
+    """
+    scenario: Table = Field(default_factory=dict)
+    """Scenario settings for all events. MSIS gets a `random_departure` unless one is given."""
+    draw: dict[str, Distribution] = Field(default_factory=dict)
+    """Scenario settings that are drawn for each event, by dotted key."""
+    vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """Lists of values for scenario or retrieval settings. Each event is run with each combination."""
+    cases: dict[str, Table] = Field(default_factory=dict)
+    """Named sets of settings that change together. Each event is run with each case."""
+    retrievals: dict[str, Table] = Field(default_factory=dict)
+    """Named retrievals, each a `preset` with settings. If there is none, `default` is used."""
+    drawn_first_guess: DrawnFirstGuess | None = None
+    """Make a first guess from each event's truth, for each variational retrieval that has none of its own."""
+    noise_draws: int = Field(1, ge=1, le=1000)
+    """How many times each event is recorded, each time with new receiver noise."""
+    against: Literal["dry_temperature", "temperature"] = "dry_temperature"
+    """The true temperature to compare with. Against `temperature`, water vapour counts as an error."""
+    exclude_flagged: bool = False
+    """Leave profiles that quality control flags out of the statistics. They are counted either way."""
+    top_km: float = Field(60.0, ge=20, le=120)
+    """The greatest height in the results."""
+    step_m: float = Field(100.0, ge=50, le=500)
+    """The spacing of the heights in the results."""
+    floor_events: int = Field(2, ge=0)
+    """How many events are traced again at a tenth of the tolerance, to measure the numerical error."""
+    waveless_twins: bool = True
+    """Simulate and retrieve each event that has waves a second time without them, to tell spurious
+    oscillations from lost waves. `false` saves a third of the time, and estimates the two by regression.
+    """
+    gross_error_k: float = Field(10.0, gt=0)
+    """A profile has a gross error in a layer if its rms temperature error there exceeds this."""
+    onset_k: float = Field(0.1, gt=0)
+    """Spurious oscillations are said to begin at the height where their rms exceeds this."""
+    detectability: Detectability = Field(default_factory=Detectability)
+
+    @field_validator("scenario")
+    @classmethod
+    def _lower_scenario_keys(cls, table: Table) -> Table:
+        return _to_lower_case(table)
+
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _flatten_lists(cls, table: Any) -> Any:
+        return _flatten(table)
+
+    @field_validator("draw", mode="before")
+    @classmethod
+    def _flatten_distributions(cls, table: Any) -> Any:
+        return _flatten(table, lambda inner: not any(isinstance(each, Mapping) for each in inner.values()))
+
+    @field_validator("cases", "retrievals")
+    @classmethod
+    def _flatten_settings(cls, tables: dict[str, Table]) -> dict[str, Table]:
+        return {name: _flatten(table) for name, table in tables.items()}
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if both := sorted(self.draw.keys() & self.vary.keys()):
+            raise ValueError(f"'{both[0]}' is both drawn and varied")
+        if "seed" in self.scenario or "seed" in self.draw:
+            raise ValueError("each event gets a seed of its own: put `seed` at the top of the file")
+        for name, table in self.retrievals.items():
+            if table.keys() & {"function", "command", "retrieval"}:
+                raise ValueError(
+                    f"retrievals.{name}: a study file cannot name code. Use --retrieval or --command"
+                )
+        return self
+
+
+def _to_lower_case(table: Mapping[str, Any]) -> Table:
+    """Put all keys of nested tables, and the value of each `kind`, in lower case."""
+    result: Table = {}
+    for written_key, value in table.items():
+        key = str(written_key).lower()
+        if isinstance(value, Mapping):
+            result[key] = _to_lower_case(value)
+        else:
+            result[key] = value.lower() if key == "kind" and isinstance(value, str) else value
+    return result
+
+
+def _flatten(table: Any, is_value: Callable[[Mapping[str, Any]], bool] = lambda inner: not inner) -> Any:
+    """Turn nested tables into one with dotted keys, since TOML nests a dotted key that is not in quotes.
+
+    An inner table for which `is_value` is true stays whole.
+    """
+    if not isinstance(table, Mapping):
+        return table
+    result: Table = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping) and not is_value(value):
+            result |= {f"{key}.{inner}": each for inner, each in _flatten(value, is_value).items()}
+        else:
+            result[key] = value
+    return result

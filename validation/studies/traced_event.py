@@ -1,0 +1,152 @@
+"""The events that a worker retrieves: simulated ones, kept as a few arrays, and occultation files."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from rosim.earth.time import SECOND, local_solar_time_h, seconds_since
+from rosim.formats import read_occultation, read_truth
+from rosim.formats.bending import holds_bending
+from rosim.formats.occultation import Geometry
+from rosim.scenario import Scenario
+from rosim.simulation import propagate
+from rosim.support.errors import RosimWarning
+from validation.execution.cache import Arrays
+from validation.studies.events import derive_seed
+
+_TRUTH_VARIABLES = (
+    "height",
+    "temperature",
+    "dry_temperature",
+    "dry_pressure",
+    "refractivity",
+    "pressure",
+    "specific_humidity",
+)
+_SIGNAL = ("phase", "amplitude", "tangent_height")
+_TIME_TOLERANCE = np.timedelta64(10, "us")
+
+
+def derive_recording_seed(scenario: Scenario, noise_draw: int) -> int:
+    """Derive the seed of all that differs between the recordings of one event."""
+    return derive_seed(scenario.seed, noise_draw) if noise_draw else scenario.seed
+
+
+def trace_event(scenario: Scenario) -> "TracedEvent":
+    """Trace an event's rays."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RosimWarning)
+        rays, truth = propagate(scenario)
+    messages = [str(each.message) for each in caught if each.category is RosimWarning]
+    arrays = {
+        "start": rays["time"].values[:1],
+        "phase": rays["excess_phase"].values,
+        "amplitude": rays["amplitude"].values.astype(np.float32),
+        "tangent_height": rays["tangent_height"].values[0].astype(np.float32),
+        "warnings": np.array("; ".join(messages)),
+        **{name: truth[name].values for name in _TRUTH_VARIABLES},
+    }
+    return TracedEvent(Geometry.from_occultation(rays), arrays)
+
+
+@dataclass(frozen=True)
+class TracedEvent:
+    """A simulated event before the receiver's errors are added. Any receiver can record it."""
+
+    geometry: Geometry
+    rays: Arrays
+    """The ideal signal and the truth, for the cache.
+
+    The orbits are left out: they take more space than all the rest, and are quick to compute again.
+    """
+
+    @classmethod
+    def from_rays(cls, scenario: Scenario, rays: Arrays) -> Self:
+        """Rebuild the event from its saved `rays`."""
+        geometry = scenario.event.geometry()
+        first = int(np.abs(geometry.time - rays["start"][0]).argmin())
+        geometry = geometry.select(slice(first, first + rays["phase"].shape[1]))
+        # Time counts from the first sample, as in a file, so that the noise is that of `rosim simulate`.
+        time = geometry.time
+        geometry = replace(geometry, epoch=time[0], seconds=seconds_since(time[0], time))
+        return cls(geometry, rays)
+
+    @cached_property
+    def truth(self) -> xr.Dataset:
+        return xr.Dataset({name: ("level", self.rays[name]) for name in _TRUTH_VARIABLES})
+
+    @property
+    def warnings(self) -> str:
+        """The warnings that tracing the rays gave."""
+        return str(self.rays["warnings"])
+
+    def on_samples_of(self, other: Self) -> Self:
+        """Give this event at the sampling times of another one that has the same orbits.
+
+        Two atmospheres end the signal a few samples apart, and the receiver's noise depends on the samples.
+        """
+        index = np.searchsorted(self.geometry.time, other.geometry.time - _TIME_TOLERANCE)
+        index = np.minimum(index, len(self.geometry.time) - 1)
+        is_shared = abs(self.geometry.time[index] - other.geometry.time) <= _TIME_TOLERANCE
+        signal = {name: np.where(is_shared, self.rays[name][..., index], np.nan) for name in _SIGNAL}
+        return replace(self, geometry=other.geometry, rays=self.rays | signal)
+
+    def record(self, scenario: Scenario, noise_draw: int) -> xr.Dataset:
+        """Record the event with the scenario's receiver. Draw 0 has the noise of `rosim simulate`."""
+        seed = derive_recording_seed(scenario, noise_draw)
+        phase, amplitude, height = (self.rays[name] for name in _SIGNAL)
+        return scenario.receiver.record(self.geometry, phase, amplitude, height, scenario.event.mission, seed)
+
+
+@dataclass(frozen=True)
+class FileEvent:
+    """An event that is read from an occultation file. Only a simulated file has a truth."""
+
+    geometry: Geometry | None
+    """None if the file has only bending angles."""
+    truth: xr.Dataset | None
+    occultation: xr.Dataset
+    warnings: str = ""
+
+    @classmethod
+    def from_file(cls, path: Path, index: int | None) -> Self:
+        occultation = read_occultation(path, event=index)
+        if holds_bending(occultation):
+            return cls(None, None, occultation)
+        return cls(Geometry.from_occultation(occultation), read_truth(path), occultation)
+
+
+def describe_event(event: TracedEvent | FileEvent) -> dict[str, Any]:
+    """Give an event's time, place, direction and warnings, as columns of events.csv."""
+    if event.geometry:
+        return _describe_geometry(event.geometry) | {"warnings": event.warnings}
+    assert isinstance(event, FileEvent)
+    given = event.occultation.attrs
+    row = {
+        key: given[key] for key in ("time", "latitude_deg", "longitude_deg", "azimuth_deg") if key in given
+    }
+    if "time" in row and "longitude_deg" in row:
+        time = np.datetime64(row["time"].removesuffix("Z"))
+        row["local_time_h"] = float(local_solar_time_h(time, row["longitude_deg"]))
+    if "setting" in given:
+        row["direction"] = "setting" if given["setting"] else "rising"
+    return row | {"warnings": event.warnings}
+
+
+def _describe_geometry(geometry: Geometry) -> dict[str, Any]:
+    site = geometry.site
+    time = geometry.epoch + round(site.seconds) * SECOND
+    longitude_deg = float(np.degrees(site.longitude))
+    return {
+        "time": str(np.datetime_as_string(time, "s", "UTC")),
+        "latitude_deg": float(np.degrees(site.latitude)),
+        "longitude_deg": longitude_deg,
+        "azimuth_deg": float(np.degrees(site.azimuth)),
+        "local_time_h": float(local_solar_time_h(time, longitude_deg)),
+        "direction": "setting" if site.setting else "rising",
+    }
