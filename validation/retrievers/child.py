@@ -22,7 +22,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 _OUR_PACKAGES = ("retrieval", "rosim", "validation")
-_OUR_FOLDERS = [Path(__file__).parents[3] / package for package in _OUR_PACKAGES]
+_OUR_FOLDERS = [Path(__file__).parents[2] / package for package in _OUR_PACKAGES]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _MAX_MESSAGE_LENGTH = 300
 
