@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.timing import SHARED, Row
-from rosim.formats.bufr.messages import iterate_messages
+from rosim.formats.occultations.bufr.messages import iterate_messages
 
 _ROSIM = Path(sys.executable).with_name("rosim")
 STUDY = """

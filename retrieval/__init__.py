@@ -13,7 +13,7 @@ from retrieval.boundary.optimization import hocke_optimized, hocke_weight, initi
 from retrieval.diagnostics import characterize
 from retrieval.inversion.abel import bending_of, log_index_of
 from retrieval.inversion.dry import dry_pressure, dry_temperature, refractivity_by_height
-from retrieval.inversion.moisture import humidity_given_temperature, temperature_given_humidity
+from retrieval.moisture.direct import humidity_given_temperature, temperature_given_humidity
 from retrieval.pipeline import retrieve
 from rosim.earth.air import dry_density
 

@@ -12,8 +12,8 @@ from retrieval.boundary.upper_boundary import UpperBoundary
 from retrieval.errors.uncertainty import Uncertainties
 from retrieval.inversion.state import State
 from retrieval.settings import RetrievalSettings
-from rosim.formats.confidence import BENDING_CONFIDENCE
-from rosim.formats.variables import variable_attributes
+from rosim.formats.datasets.confidence import BENDING_CONFIDENCE
+from rosim.formats.parsing.variables import variable_attributes
 from rosim.support.arrays import Array
 
 # The weight is averaged over 2 km, to find where the background takes over.

@@ -29,19 +29,19 @@ from retrieval.errors.signal_quality import check_published_levels, check_signal
 from retrieval.errors.uncertainty import estimate_uncertainties
 from retrieval.exceptions import NoProfileError
 from retrieval.inversion import abel, dry
-from retrieval.inversion.moisture import compute_moist_state
 from retrieval.inversion.state import compute_dry_state, cut_impossible_top
-from retrieval.inversion.variational import retrieve_moisture
+from retrieval.moisture.direct import compute_moist_state
+from retrieval.moisture.variational import retrieve_moisture
 from retrieval.output import build_empty_profile, build_profile
 from retrieval.phase.recording import Recording
 from retrieval.reuse import UNUSED_BY_BACKGROUND, UNUSED_BY_BENDING, KeptStages, build_key
 from retrieval.settings import NO_FIRST_GUESS, RetrievalSettings, resolve_settings
 from rosim.earth.geoid import geoid_undulation
 from rosim.earth.time import after
-from rosim.formats.bending import POSITIONS, holds_bending
-from rosim.formats.header import IDENTITY_ATTRIBUTES, event_attributes
-from rosim.formats.netcdf import stamp
-from rosim.formats.occultation import Geometry, extract_measurements
+from rosim.formats.datasets.bending import POSITIONS, holds_bending
+from rosim.formats.datasets.header import IDENTITY_ATTRIBUTES, event_attributes
+from rosim.formats.datasets.occultation import Geometry, extract_measurements
+from rosim.formats.parsing.netcdf import stamp
 from rosim.support.errors import InputError
 
 # These attributes of an occultation pass on to its profile, even to an empty one.

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rosim.earth.time import after, seconds_since
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.propagation.signal import FLAG_MEANINGS, MULTIPATH
 from rosim.scenario import Scenario
 

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from rosim.earth.time import SECOND
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.media.atmosphere import Atmosphere
 from rosim.media.atmosphere.build import build_atmosphere
 from rosim.media.atmosphere.msis import MsisAtmosphere

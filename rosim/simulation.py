@@ -13,8 +13,9 @@ import numpy as np
 import xarray as xr
 
 from rosim import display
-from rosim.formats import netcdf, write_occultation
-from rosim.formats.occultation import Geometry
+from rosim.formats import write_occultation
+from rosim.formats.datasets.occultation import Geometry
+from rosim.formats.parsing import netcdf
 from rosim.propagation.dataset import GEOMETRY_VARIABLES, make_rays_dataset
 from rosim.propagation.diagnostics import list_ray_warnings, list_scintillation_warnings, list_wave_warnings
 from rosim.propagation.rays.refinement import trace_fan

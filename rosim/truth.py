@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 
 from rosim.earth import air, ellipsoid
 from rosim.earth.constants import DRY_AIR_GAS_CONSTANT, DRY_COEFFICIENT
-from rosim.formats.variables import build_dataset
+from rosim.formats.parsing.variables import build_dataset
 from rosim.media.medium import Medium
 from rosim.support.arrays import Array
 

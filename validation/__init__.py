@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from validation.experiments.scan.run import run_scan
     from validation.experiments.study.run import run_study
     from validation.experiments.waves.run import assess_waves
-    from validation.metrics.waves import find_waves
+    from validation.metrics.waves.amplitude import find_waves
     from validation.report.ensemble_plots import plot_budget, plot_correlation, plot_error, plot_oscillation
     from validation.report.results import Results, load_results
     from validation.report.scan_plots import plot_spread
@@ -47,7 +47,7 @@ _MODULES = {
     "assert_no_regression": "experiments.regress.run",
     "assess_waves": "experiments.waves.run",
     "compare_profiles": "experiments.compare.run",
-    "find_waves": "metrics.waves",
+    "find_waves": "metrics.waves.amplitude",
     "load_results": "report.results",
     "plot_budget": "report.ensemble_plots",
     "plot_correlation": "report.ensemble_plots",

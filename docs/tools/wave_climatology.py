@@ -8,9 +8,9 @@ import validation
 from docs.tools.wave_ensembles import ENSEMBLES, FOLDER, as_published, list_files
 from rosim.support.arrays import Array
 from validation.metrics.statistics import mean, mean_interval
-from validation.metrics.wave_background import compute_tropopause_energy
-from validation.metrics.wave_climatology import average_layers, skewed_mean_interval
-from validation.metrics.waves import HEIGHT_M
+from validation.metrics.wave_climatology.background import compute_tropopause_energy
+from validation.metrics.wave_climatology.means import average_layers, skewed_mean_interval
+from validation.metrics.waves.amplitude import HEIGHT_M
 
 _KINDS = ("true_", "", "corrected_")
 

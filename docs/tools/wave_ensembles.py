@@ -10,7 +10,7 @@ import xarray as xr
 import rosim
 from retrieval import retrieve
 from rosim.formats import write_occultation
-from rosim.formats.bending import make_bending_occultation
+from rosim.formats.datasets.bending import make_bending_occultation
 from validation.studies.events import Events
 from validation.studies.settings import Study
 

@@ -9,13 +9,13 @@ from scipy.stats import binomtest
 
 import rosim
 from docs.tools.wave_ensembles import as_published, list_files, simulate_event
-from rosim.formats.bending import holds_bending
+from rosim.formats.datasets.bending import holds_bending
 from rosim.support.arrays import Array
 from validation.execution.workers import Workers
-from validation.experiments.waves.bending_simulations import BendingSimulator
-from validation.experiments.waves.phase_simulations import PhaseSimulator
-from validation.experiments.waves.significance import SignificanceTest
-from validation.metrics.waves import HEIGHT_M, LEVELS_M, WAVELENGTHS_M
+from validation.experiments.waves.assessment.bending_simulations import BendingSimulator
+from validation.experiments.waves.assessment.phase_simulations import PhaseSimulator
+from validation.experiments.waves.assessment.significance import SignificanceTest
+from validation.metrics.waves.amplitude import HEIGHT_M, LEVELS_M, WAVELENGTHS_M
 from validation.retrievers import build_retriever
 from validation.studies.comparison import interpolate_to_heights
 

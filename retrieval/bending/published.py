@@ -20,8 +20,8 @@ from retrieval.numerics.smoothing import FEWEST_SAMPLES, smooth_like_doppler
 from retrieval.phase.carrier import are_separated
 from retrieval.settings import RetrievalSettings
 from rosim.earth.geoid import geoid_undulation
-from rosim.formats.confidence import BENDING_CONFIDENCE, find_trusted_bottom, interpolate_confidence
-from rosim.formats.header import LARGEST_GEOID_DIFFERENCE_M
+from rosim.formats.datasets.confidence import BENDING_CONFIDENCE, find_trusted_bottom, interpolate_confidence
+from rosim.formats.datasets.header import LARGEST_GEOID_DIFFERENCE_M
 from rosim.support.arrays import Array, find_true_intervals
 from rosim.support.errors import InputError
 

@@ -9,14 +9,14 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from retrieval.bending.profile import BendingProfile
 from retrieval.inversion import abel
-from retrieval.inversion.model_file import TangentPoints, read_model_file
+from retrieval.model_file import TangentPoints, read_model_file
 from retrieval.numerics.interpolation import interpolate_cubic, mark_ascending
 from retrieval.settings import RetrievalSettings
 from rosim.earth import air
 from rosim.earth.climatology import HEIGHTS_M, Msis
 from rosim.earth.constants import DRY_COEFFICIENT
 from rosim.earth.ellipsoid import gravity
-from rosim.formats.sounding import Sounding
+from rosim.formats.media.sounding import Sounding
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, prefix_errors
 

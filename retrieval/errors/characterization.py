@@ -22,7 +22,7 @@ from retrieval.errors.linearization import Inversion, LinearizedAtmosphere
 from retrieval.errors.sources import ErrorSources
 from retrieval.numerics.layers import MIDDLES_M
 from retrieval.numerics.smoothing import smooth_like_doppler
-from rosim.formats.variables import variable_attributes
+from rosim.formats.parsing.variables import variable_attributes
 from rosim.support.arrays import Array
 
 _SPACING_M = 100.0

@@ -14,7 +14,7 @@ from retrieval.settings import RetrievalSettings
 from rosim.earth.fitted_orbit import FittedOrbit
 from rosim.earth.limb import OccultationPoint
 from rosim.earth.time import after
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 

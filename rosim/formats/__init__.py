@@ -1,12 +1,7 @@
 """Reading and writing occultations and profiles, in rosim's format and in those of the processing centres.
 
-Each netCDF format is a module that is listed in `events.FORMATS`, with these functions of an open file:
-
-- `holds_phase`, `holds_bending` and `holds_profile` tell what the file holds in this format;
-- `read_phase`, `read_bending` and `read_profile` return a Dataset in rosim's layout.
-
-The centres' formats also have `build_file`, which lays out an occultation for writing. BUFR is not
-netCDF, and has the package `bufr`.
+`occultations` has the formats, and `datasets` the layout that they are read into. `media` and `orbits` read
+the inputs of a simulation. All of them use `parsing`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,13 +9,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from rosim.formats import events, netcdf, profile_csv
-from rosim.formats.bending import holds_bending
-from rosim.formats.bufr.messages import is_bufr
-from rosim.formats.bufr.writing import encode_profile
-from rosim.formats.endings import find_named_format
-from rosim.formats.events import FORMATS, Measurement
-from rosim.formats.export import ExportedEvent
+from rosim.formats.datasets.bending import holds_bending
+from rosim.formats.occultations import events, profile_csv
+from rosim.formats.occultations.bufr.messages import is_bufr
+from rosim.formats.occultations.bufr.writing import encode_profile
+from rosim.formats.occultations.events import FORMATS, Measurement
+from rosim.formats.occultations.export import ExportedEvent
+from rosim.formats.parsing import netcdf
+from rosim.formats.parsing.endings import find_named_format
 from rosim.support.errors import InputError, prefix_errors, warn
 from rosim.support.files import packing, read_bytes, replacing
 

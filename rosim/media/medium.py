@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from rosim.earth.constants import PLASMA_COEFFICIENT
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.media.atmosphere.state import NeutralAtmosphere
 from rosim.media.fields import Field
 from rosim.media.index import CompiledMedium, index_at_points

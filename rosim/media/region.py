@@ -9,7 +9,7 @@ import numpy as np
 from rosim.earth import ellipsoid
 from rosim.earth.constants import MEAN_RADIUS
 from rosim.earth.limb import OccultationPoint, closest_approach, straight_line_height
-from rosim.formats.grid import Grid
+from rosim.formats.media.grid import Grid
 from rosim.media.fields import ACROSS, ALONG, Field, cos, sin, sqrt
 from rosim.support.arrays import Array, unit
 from rosim.support.errors import InputError, warn

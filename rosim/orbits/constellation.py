@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from rosim.earth.limb import grazing_point, straight_line_height
 from rosim.earth.time import after, as_datetime, as_datetime64, rotate_axes, rotation_angle
-from rosim.formats.catalogue import Elements, read_catalogue, to_sgp4
+from rosim.formats.orbits.catalogue import Elements, read_catalogue, to_sgp4
 from rosim.orbits.event import Event
 from rosim.orbits.missions import MISSIONS, SYSTEMS, MissionName, SystemName
 from rosim.orbits.motion import Motion, Orbit, compute_link_positions

@@ -10,7 +10,7 @@ from rosim.earth.constants import CARRIERS_HZ, EQUATORIAL_RADIUS, GLONASS_CHANNE
 from rosim.earth.limb import straight_line_height
 from rosim.earth.time import after, as_datetime64, rotate_axes, rotation_angle, seconds_since
 from rosim.formats import read_occultation
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.orbits.missions import MISSIONS, SYSTEM_CARRIERS, SYSTEMS, MissionName, SystemName
 from rosim.orbits.motion import KeplerMotion, Motion, Orbit, compute_link_positions
 from rosim.support.arrays import Array, norm

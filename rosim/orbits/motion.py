@@ -13,9 +13,9 @@ from sgp4.api import SGP4_ERRORS
 
 from rosim.earth.constants import EARTH_GM, EQUATORIAL_RADIUS, SPEED_OF_LIGHT
 from rosim.earth.time import as_datetime64, julian_date, rotate_axes, rotation_angle, seconds_since
-from rosim.formats.catalogue import to_sgp4
-from rosim.formats.omm import MeanElements
-from rosim.formats.tle import check_lines
+from rosim.formats.orbits.catalogue import to_sgp4
+from rosim.formats.orbits.omm import MeanElements
+from rosim.formats.orbits.tle import check_lines
 from rosim.support.arrays import Array, norm, unit
 from rosim.support.errors import InputError, warn
 from rosim.support.settings import Settings, UtcTime

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rosim.earth.ellipsoid import to_geodetic
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.propagation.signal import FLAG_MEANINGS, Signal
 from rosim.support.arrays import Array
 

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from rosim.earth.constants import SPEED_OF_LIGHT
-from rosim.formats.occultation import Geometry, make_occultation
+from rosim.formats.datasets.occultation import Geometry, make_occultation
 from rosim.orbits.missions import MissionName
 from rosim.receiver import noise
 from rosim.receiver.presets import PRESETS, Preset

@@ -58,8 +58,8 @@ def simulate(
     """Simulate one occultation and its truth, from a scenario file."""
     import retrieval
     from rosim.formats import check_format
-    from rosim.formats.bufr.library import import_eccodes
-    from rosim.formats.endings import find_named_format
+    from rosim.formats.occultations.bufr.library import import_eccodes
+    from rosim.formats.parsing.endings import find_named_format
     from rosim.support.errors import prefix_errors
     from rosim.support.files import refuse_overwriting
     from validation.execution.digests import find_paths

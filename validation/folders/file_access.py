@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from rosim.formats.events import StoredEvent, iterate_events
+from rosim.formats.occultations.events import StoredEvent, iterate_events
 from rosim.support.archives import iterate_members
 from rosim.support.errors import InputError, rename_in_errors
 from rosim.support.unpacking import extract_member

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
-from rosim.formats.netcdf import FORMAT_VERSIONS, check_version
+from rosim.formats.parsing.netcdf import FORMAT_VERSIONS, check_version
 from rosim.support.errors import prefix_errors
 from rosim.support.files import write_text
 from validation.folders.own_files import identify_file

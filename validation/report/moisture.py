@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from retrieval.inversion.variational import TOP_M
+from retrieval.moisture.variational import TOP_M
 from validation.report import Report
 from validation.report.combinations import each_combination
 from validation.report.formatting import format_significant

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 
-from rosim.formats import netcdf
+from rosim.formats.parsing import netcdf
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_text
 from validation.folders.output import Output

@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from retrieval.inversion.variational import TOP_M
+from retrieval.moisture.variational import TOP_M
 from retrieval.settings import FirstGuessErrors
 from rosim.earth import air
-from rosim.formats.plausibility import RANGES
+from rosim.formats.parsing.plausibility import RANGES
 from rosim.support.arrays import Array
 from rosim.support.seeds import random_stream
 

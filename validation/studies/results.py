@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rosim.formats import netcdf
+from rosim.formats.parsing import netcdf
 from rosim.support.errors import InputError
 from rosim.support.files import replacing, write_text
 from validation.execution.statuses import STATUSES

@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from rosim.formats import netcdf
+from rosim.formats.parsing import netcdf
 from validation.execution.statuses import STATUSES
 from validation.folders.json_values import to_json_value
 from validation.studies.plan import CASE, NOISE_DRAW, RETRIEVAL, SOURCE, Plan

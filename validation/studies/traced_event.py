@@ -11,8 +11,8 @@ import xarray as xr
 
 from rosim.earth.time import SECOND, local_solar_time_h, seconds_since
 from rosim.formats import read_occultation, read_truth
-from rosim.formats.bending import holds_bending
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.bending import holds_bending
+from rosim.formats.datasets.occultation import Geometry
 from rosim.scenario import Scenario
 from rosim.simulation import propagate
 from rosim.support.errors import RosimWarning

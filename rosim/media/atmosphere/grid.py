@@ -8,8 +8,8 @@ from rosim.earth.air import log_pressure_ratio, vapour_fraction
 from rosim.earth.climatology import TOP_M
 from rosim.earth.ellipsoid import gravity
 from rosim.earth.time import as_datetime64
-from rosim.formats.era5 import is_era5, read_era5
-from rosim.formats.grid import Grid, read_grid
+from rosim.formats.media.era5 import is_era5, read_era5
+from rosim.formats.media.grid import Grid, read_grid
 from rosim.media.atmosphere import reanalysis
 from rosim.media.atmosphere.base import REACH_M, AtmosphereModel
 from rosim.media.atmosphere.continuation import (

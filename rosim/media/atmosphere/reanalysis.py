@@ -14,7 +14,7 @@ from rosim.earth.climatology import BOTTOM_M, TOP_M
 from rosim.earth.constants import DRY_AIR_GAS_CONSTANT, STANDARD_GRAVITY
 from rosim.earth.ellipsoid import geometric_height, gravity
 from rosim.earth.geoid import geoid_undulation
-from rosim.formats.grid import Grid
+from rosim.formats.media.grid import Grid
 from rosim.media.atmosphere.base import REACH_M
 from rosim.media.atmosphere.continuation import DRYING_DISTANCE_M
 from rosim.media.atmosphere.state import Columns

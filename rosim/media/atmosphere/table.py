@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from rosim.earth.air import log_pressure_ratio, vapour_fraction
 from rosim.earth.climatology import BOTTOM_M, HEIGHTS_M, TOP_M
 from rosim.earth.ellipsoid import gravity
-from rosim.formats.sounding import Sounding, read_sounding
+from rosim.formats.media.sounding import Sounding, read_sounding
 from rosim.media.atmosphere.base import AtmosphereModel
 from rosim.media.atmosphere.continuation import (
     DRYING_DISTANCE_M,

@@ -19,7 +19,7 @@ import numpy as np
 from rosim.earth import ellipsoid
 from rosim.earth.limb import straight_line_height
 from rosim.earth.time import as_datetime
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.media import fields
 from rosim.media.ionosphere.density import REACH_M
 from rosim.media.region import Region

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from rosim.formats.grid import read_grid
-from rosim.formats.plausibility import check_ionosphere_heights
+from rosim.formats.media.grid import read_grid
+from rosim.formats.parsing.plausibility import check_ionosphere_heights
 from rosim.media.ionosphere.base import IonosphereModel
 from rosim.media.ionosphere.density import REACH_M, ElectronDensity
 from rosim.media.region import Region

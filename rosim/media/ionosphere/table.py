@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
-from rosim.formats.electron_density import RETRIEVED_BOTTOM_M, read_density_profile
+from rosim.formats.media.electron_density import RETRIEVED_BOTTOM_M, read_density_profile
 from rosim.media.ionosphere.base import IonosphereModel
 from rosim.media.ionosphere.density import ElectronDensity
 from rosim.media.region import Region

@@ -12,7 +12,7 @@ import numpy as np
 
 from rosim.earth.ellipsoid import to_geodetic
 from rosim.earth.fitted_orbit import FittedOrbit
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.media.medium import Medium
 from rosim.propagation.rays import tracer
 from rosim.propagation.rays.fan import RayFan

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from rosim.earth.ellipsoid import to_geodetic
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.propagation.rays import tracer
 from rosim.propagation.rays.fan import RayFan
 from rosim.propagation.rays.shooting import make_guess

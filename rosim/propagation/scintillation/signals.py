@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rosim.earth.constants import SPEED_OF_LIGHT
 from rosim.earth.limb import straight_line_height
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.media.medium import Medium
 from rosim.propagation.rays.fan import RayFan
 from rosim.propagation.scintillation.crossing import find_crossing

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rosim.earth.constants import SPEED_OF_LIGHT
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.media.medium import Medium
 from rosim.propagation.screens.grid import ScreenGrid
 from rosim.propagation.screens.guide import GuideRays

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rosim import InputError, RosimWarning, read_occultation, read_occultations, read_profile, write_profile
 from rosim.formats import write_occultation
-from rosim.formats.bending import holds_bending
-from rosim.formats.events import count_events
-from rosim.formats.occultation import extract_measurements
+from rosim.formats.datasets.bending import holds_bending
+from rosim.formats.datasets.occultation import extract_measurements
+from rosim.formats.occultations.events import count_events
 
 STORED = Path(__file__).parents[2] / "stored/1"
 RADIUS = 6_380_000.0

@@ -15,9 +15,9 @@ import rosim
 from rosim import InputError, RosimWarning, read_occultation, read_occultations, read_profile, write_profile
 from rosim.earth.constants import CARRIERS_HZ
 from rosim.earth.ellipsoid import to_cartesian
-from rosim.formats.bufr import decoding
-from rosim.formats.bufr.messages import iterate_messages
-from rosim.formats.events import count_events
+from rosim.formats.occultations.bufr import decoding
+from rosim.formats.occultations.bufr.messages import iterate_messages
+from rosim.formats.occultations.events import count_events
 from tests.helpers import simulated
 
 eccodes = pytest.importorskip("eccodes")

@@ -12,7 +12,7 @@ from rosim import InputError, RosimWarning, read_occultation
 from rosim.earth import ellipsoid
 from rosim.earth.time import SECOND, julian_date, rotate_axes
 from rosim.formats import write_occultation
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.support.arrays import norm
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

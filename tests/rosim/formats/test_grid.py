@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from rosim import InputError
-from rosim.formats.grid import read_grid
-from rosim.formats.sounding import read_sounding
+from rosim.formats.media.grid import read_grid
+from rosim.formats.media.sounding import read_sounding
 from tests.rosim import cases
 
 HEIGHT_M = np.arange(0.0, 101e3, 5e3)

@@ -10,7 +10,7 @@ from sgp4.io import fix_checksum
 
 import rosim
 from rosim import InputError
-from rosim.formats.catalogue import read_catalogue
+from rosim.formats.orbits.catalogue import read_catalogue
 from rosim.orbits.motion import Orbit
 
 # Made-up satellites. The library's own exporter turns them into OMM.

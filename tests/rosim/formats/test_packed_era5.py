@@ -9,8 +9,8 @@ import xarray as xr
 
 import retrieval
 import rosim
-from rosim.formats import netcdf
-from rosim.formats.era5 import is_era5, read_era5
+from rosim.formats.media.era5 import is_era5, read_era5
+from rosim.formats.parsing import netcdf
 from tests.archives import pack
 from tests.helpers import simulated
 

@@ -16,7 +16,7 @@ import rosim
 from rosim import InputError, RosimWarning, read_occultation
 from rosim.earth.time import rotate_axes, rotation_angle
 from rosim.formats import FORMATS, write_occultation
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.support.arrays import norm
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

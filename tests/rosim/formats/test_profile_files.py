@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from rosim import InputError, RosimWarning, read_occultation, read_profile
-from rosim.formats import netcdf, write_profile
+from rosim.formats import write_profile
+from rosim.formats.parsing import netcdf
 
 TOLERANCES = {
     "height": 0.01,

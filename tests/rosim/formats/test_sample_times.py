@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rosim.formats.sample_times import select_samples
+from rosim.formats.datasets.sample_times import select_samples
 
 
 def circular_orbits(count, interval_s):

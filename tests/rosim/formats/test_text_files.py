@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 from sgp4.io import fix_checksum
 
 from rosim import InputError, load_scenario
-from rosim.formats.catalogue import read_catalogue
-from rosim.formats.sounding import read_sounding
-from rosim.formats.tle import check_lines
+from rosim.formats.media.sounding import read_sounding
+from rosim.formats.orbits.catalogue import read_catalogue
+from rosim.formats.orbits.tle import check_lines
 from rosim.support import files
 from rosim.support.settings import read_toml
 

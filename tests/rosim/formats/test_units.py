@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from rosim import InputError, RosimWarning, read_occultation, read_profile
-from rosim.formats.grid import read_grid
-from rosim.formats.sounding import read_sounding
-from rosim.formats.units import convert
+from rosim.formats.media.grid import read_grid
+from rosim.formats.media.sounding import read_sounding
+from rosim.formats.parsing.units import convert
 
 HEIGHT_M = np.arange(0.0, 41e3, 5e3)
 PRESSURE_PA = 101325 * np.exp(-HEIGHT_M / 7e3)
@@ -89,14 +89,14 @@ def test_an_unknown_or_unsuitable_unit_is_refused(unit):
 def test_the_producers_files_are_read_without_the_unit_library(shared):
     program = """
 import pathlib, sys, rosim
-from rosim.formats.sounding import read_sounding
+from rosim.formats.media.sounding import read_sounding
 data = pathlib.Path(sys.argv[1])
 for path in [*data.glob("transcoded/phase/*"), *data.glob("cosmic*")]: rosim.read_occultation(path)
 for path in [*data.glob("*/profile/*"), *data.glob("*/atmPrf*"), *data.glob("cosmic*")]:
     rosim.read_profile(path)
 for path in [*data.glob("awkward/*"), *data.glob("wyoming*"), *data.glob("LIN*")]:
     read_sounding(path, 0.0, 0.0)
-assert rosim.formats.units._load_registry.cache_info().misses == 0
+assert rosim.formats.parsing.units._load_registry.cache_info().misses == 0
 """
     subprocess.run([sys.executable, "-c", program, shared / "data"], check=True)
 

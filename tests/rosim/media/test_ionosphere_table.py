@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from rosim import InputError, RosimWarning
-from rosim.formats.electron_density import read_density_profile
+from rosim.formats.media.electron_density import read_density_profile
 from rosim.scenario import build_medium
 from tests.rosim import cases
 

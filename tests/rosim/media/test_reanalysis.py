@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from rosim import InputError, RosimWarning
 from rosim.earth import air, ellipsoid
 from rosim.earth.geoid import geoid_undulation
-from rosim.formats.era5 import read_era5
-from rosim.formats.model_levels import compute_model_levels
+from rosim.formats.media.era5 import read_era5
+from rosim.formats.media.model_levels import compute_model_levels
 from rosim.scenario import build_medium
 from tests.rosim import cases
 

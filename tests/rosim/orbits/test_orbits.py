@@ -13,7 +13,7 @@ from rosim.earth import ellipsoid
 from rosim.earth.constants import EARTH_GM, SPEED_OF_LIGHT
 from rosim.earth.limb import straight_line_height
 from rosim.earth.time import from_gps_seconds, rotate_axes, rotation_angle, to_gps_seconds
-from rosim.formats.frames import frame_by_motion
+from rosim.formats.datasets.frames import frame_by_motion
 from rosim.orbits.motion import Orbit, compute_link_positions
 from rosim.support.arrays import norm, unit
 from tests.rosim import cases

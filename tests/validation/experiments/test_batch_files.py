@@ -15,7 +15,7 @@ import pytest
 import retrieval
 import rosim
 import validation
-from rosim.formats import netcdf
+from rosim.formats.parsing import netcdf
 from tests.archives import pack
 from validation.folders import file_access
 

@@ -9,8 +9,8 @@ import retrieval
 import rosim
 import validation
 from tests.helpers import as_published, rms, simulated
-from validation.experiments.waves.bending_simulations import BendingSimulator, CorrectedAngleNoise
-from validation.metrics.waves import HEIGHT_M
+from validation.experiments.waves.assessment.bending_simulations import BendingSimulator, CorrectedAngleNoise
+from validation.metrics.waves.amplitude import HEIGHT_M
 from validation.retrievers import build_retriever
 
 pytestmark = pytest.mark.usefixtures("blank_figures")

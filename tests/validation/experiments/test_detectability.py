@@ -9,7 +9,7 @@ import validation
 from rosim.support.settings import read_toml
 from validation.examples import example_path
 from validation.experiments.reproduce.simulations import OSCILLATION_CASES
-from validation.metrics.waves import measure_wave_amplitude
+from validation.metrics.waves.amplitude import measure_wave_amplitude
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -14,15 +14,15 @@ from matplotlib.figure import Figure
 import retrieval
 import rosim
 import validation
-from rosim.formats.bending import make_bending_occultation
+from rosim.formats.datasets.bending import make_bending_occultation
 from tests.helpers import simulated
 from tests.rosim.formats.test_bending_files import write_ropp_events
 from validation.examples import example_path
 from validation.execution.cache import WorkCache
 from validation.experiments.waves.climatology.report import build_report
 from validation.experiments.waves.climatology.settings import ClimatologySettings
-from validation.metrics.wave_climatology import SPECTRA, compute_climatology
-from validation.metrics.wave_energy import SPECTRUM_CYCLES_PER_M
+from validation.metrics.wave_climatology.energy import SPECTRUM_CYCLES_PER_M
+from validation.metrics.wave_climatology.means import SPECTRA, compute_climatology
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 import retrieval
 import rosim
 from tests.helpers import along, rms, simulated
-from validation.experiments.waves.carrier_noise import LEVEL_COUNT, CarrierNoise
-from validation.experiments.waves.phase_simulations import PhaseSimulator
+from validation.experiments.waves.assessment.carrier_noise import LEVEL_COUNT, CarrierNoise
+from validation.experiments.waves.assessment.phase_simulations import PhaseSimulator
+from validation.experiments.waves.assessment.significance import SignificanceTest
 from validation.experiments.waves.run import _average_energy_by_layer, assess_waves
-from validation.experiments.waves.significance import SignificanceTest
-from validation.metrics.waves import HEIGHT_M, detection_threshold
+from validation.metrics.waves.amplitude import HEIGHT_M, detection_threshold
 from validation.retrievers import build_retriever
 
 pytestmark = pytest.mark.usefixtures("blank_figures")

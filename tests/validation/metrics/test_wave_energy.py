@@ -6,15 +6,20 @@ from scipy import stats
 
 from retrieval.pipeline import run_stages
 from tests.helpers import as_published, simulated
-from validation.metrics import wave_background
-from validation.metrics.wave_climatology import estimate_noise_error, skewed_mean_interval
-from validation.metrics.wave_energy import (
+from validation.metrics.wave_climatology.background import (
+    TROPOPAUSE_HEIGHT_M,
+    compute_tropopause_energy,
+    find_neighbours,
+    measure_tropopause,
+)
+from validation.metrics.wave_climatology.energy import (
     ENERGY_HEIGHT_M,
     SPECTRUM_CYCLES_PER_M,
     ProfileWaves,
     compute_energies,
 )
-from validation.metrics.waves import HEIGHT_M
+from validation.metrics.wave_climatology.means import estimate_noise_error, skewed_mean_interval
+from validation.metrics.waves.amplitude import HEIGHT_M
 
 UPPER = (ENERGY_HEIGHT_M >= 35e3) & (ENERGY_HEIGHT_M <= 43e3)
 ISOTHERMAL_J_KG_PER_K2 = 1004.6 / 240 / 2
@@ -106,7 +111,7 @@ def test_neighbours_remove_the_wave_that_they_share_and_leave_the_others():
 
 def test_neighbours_are_found_across_the_date_line_and_the_pole():
     latitude, longitude = np.array([0, 0, 0, 0, 88, 88.0]), np.array([179, -179, -179, 170, 0, 180.0])
-    found = wave_background.find_neighbours(latitude, longitude, np.array([0, 1, 30, 0, 0, 0.0]), 1e6, 24)
+    found = find_neighbours(latitude, longitude, np.array([0, 1, 30, 0, 0, 0.0]), 1e6, 24)
     assert [each.tolist() for each in found] == [[1], [0], [], [], [5], [4]]
 
 
@@ -120,11 +125,11 @@ def test_the_false_energy_of_a_tropopause_is_that_of_a_traced_one(tropopause_km,
     profile, inversion = run_stages(event.occultation, "default", {})
     found = compute_energies(ProfileWaves.from_retrieval(profile, inversion, None)[0]).potential_energy[:7]
 
-    near = np.interp(wave_background.TROPOPAUSE_HEIGHT_M, profile.height, profile.dry_temperature)
-    cold_point_m, rise = wave_background.measure_tropopause(near, 5)
+    near = np.interp(TROPOPAUSE_HEIGHT_M, profile.height, profile.dry_temperature)
+    cold_point_m, rise = measure_tropopause(near, 5)
     assert (cold_point_m, rise) == pytest.approx((1e3 * tropopause_km, 7.5e-3), rel=0.08)
     background = np.interp(HEIGHT_M, 1e3 * height_km, 195 + 2.5 * (height_km - tropopause_km))
-    expected = wave_background.compute_tropopause_energy(cold_point_m, rise, background)[20:51:5]
+    expected = compute_tropopause_energy(cold_point_m, rise, background)[20:51:5]
     assert found.mean() == pytest.approx(expected.mean(), rel=0.3, abs=0.003)
     assert (found.mean() > 0.05) == (tropopause_km > 18)
 

@@ -6,7 +6,7 @@ import pytest
 import validation
 from validation.metrics.oscillation import split_wave_error
 from validation.metrics.statistics import rms
-from validation.metrics.wave_response import limb_filter
+from validation.metrics.waves.response import limb_filter
 
 HEIGHT = np.arange(0, 60e3, 100.0)
 MIDDLE = (HEIGHT >= 20e3) & (HEIGHT < 45e3)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from retrieval.errors.quality import GOOD
 from rosim.formats import write_profile
-from rosim.formats.events import (
+from rosim.formats.occultations.events import (
     Measurement,
     StoredEvent,
     count_events,

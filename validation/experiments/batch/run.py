@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from retrieval.settings import NO_FIRST_GUESS
-from rosim.formats.bufr.library import import_eccodes
-from rosim.formats.events import Measurement, check_measurement
+from rosim.formats.occultations.bufr.library import import_eccodes
+from rosim.formats.occultations.events import Measurement, check_measurement
 from rosim.support.errors import InputError, rename_in_errors
 from rosim.support.files import packing, refuse_overwriting, replacing
 from validation.experiments.batch import jobs

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from rosim.formats.endings import find_named_format
+from rosim.formats.parsing.endings import find_named_format
 from rosim.support.errors import InputError
 from rosim.support.names import escape_bytes
 from validation.folders.file_search import FoundFile

@@ -7,9 +7,10 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from rosim.formats import netcdf, read_occultation, read_profile, read_truth
-from rosim.formats.bufr.messages import is_bufr
-from rosim.formats.events import count_events
+from rosim.formats import read_occultation, read_profile, read_truth
+from rosim.formats.occultations.bufr.messages import is_bufr
+from rosim.formats.occultations.events import count_events
+from rosim.formats.parsing import netcdf
 from rosim.support.errors import InputError
 from rosim.support.files import read_bytes
 from rosim.support.names import escape_bytes

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Final, Literal
 import numpy as np
 from pydantic import Field
 
-from rosim.formats.netcdf import check_version, stamp
+from rosim.formats.parsing.netcdf import check_version, stamp
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_text, write_text
 from rosim.support.settings import Settings, validate

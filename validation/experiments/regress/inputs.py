@@ -9,8 +9,8 @@ import xarray as xr
 
 import rosim
 from rosim.formats import write_occultation
-from rosim.formats.events import StoredEvent, iterate_events, label_event
-from rosim.formats.occultation import extract_measurements
+from rosim.formats.datasets.occultation import extract_measurements
+from rosim.formats.occultations.events import StoredEvent, iterate_events, label_event
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes, replacing

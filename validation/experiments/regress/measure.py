@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from retrieval.errors.quality import GOOD
-from rosim.formats.occultation import Geometry
+from rosim.formats.datasets.occultation import Geometry
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 from validation.execution.progress import show_progress

@@ -16,8 +16,12 @@ import retrieval
 import rosim
 from rosim.support.settings import read_toml, validate
 from validation.examples import example_path
+from validation.experiments.study.wave_probes import (
+    build_geometry_retriever,
+    probe_responses,
+    probe_wave_grid,
+)
 from validation.metrics.ensemble import compute_statistics
-from validation.metrics.wave_probes import build_geometry_retriever, probe_responses, probe_wave_grid
 from validation.studies.events import Events
 from validation.studies.plan import Plan
 from validation.studies.results import run_in_memory

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from rosim.formats.events import label_event
+from rosim.formats.occultations.events import label_event
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from validation.experiments.scan.report import add_published_angles, build_report

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from retrieval.bending.published import refuse_phase_settings
-from rosim.formats import netcdf, read_occultation
-from rosim.formats.bending import holds_bending
-from rosim.formats.bufr.messages import is_bufr
-from rosim.formats.events import count_events, select_event
+from rosim.formats import read_occultation
+from rosim.formats.datasets.bending import holds_bending
+from rosim.formats.occultations.bufr.messages import is_bufr
+from rosim.formats.occultations.events import count_events, select_event
+from rosim.formats.parsing import netcdf
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes

@@ -15,10 +15,14 @@ import xarray as xr
 from rosim.support.errors import InputError
 from validation.experiments.study.detectability_findings import EXAMPLE_WAVELENGTH_KM
 from validation.experiments.study.detectability_report import build_detectability_report
+from validation.experiments.study.wave_probes import (
+    probe_responses,
+    probe_vertical_resolution,
+    probe_wave_grid,
+)
 from validation.metrics.ensemble import compute_statistics
-from validation.metrics.wave_detection import compute_detectability
-from validation.metrics.wave_probes import probe_responses, probe_vertical_resolution, probe_wave_grid
-from validation.metrics.wave_response import measure_response
+from validation.metrics.waves.detection import compute_detectability
+from validation.metrics.waves.response import measure_response
 from validation.report import Report
 from validation.retrievers import Retriever
 from validation.studies.plan import CASE, Axis, Plan

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from rosim.earth.constants import DRY_AIR_HEAT_CAPACITY, STANDARD_GRAVITY
-from validation.metrics.wave_detection import REQUIRED_PROBABILITY
+from validation.metrics.waves.detection import REQUIRED_PROBABILITY
 from validation.report.formatting import WARNING
 from validation.report.phrases import format_rounded, join_words
 from validation.studies.settings import Study

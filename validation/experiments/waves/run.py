@@ -10,29 +10,29 @@ import pandas as pd
 import xarray as xr
 
 from rosim.formats import write_occultation
-from rosim.formats.bending import holds_bending
-from rosim.formats.events import label_event, select_event
-from rosim.formats.occultation import extract_measurements
+from rosim.formats.datasets.bending import holds_bending
+from rosim.formats.datasets.occultation import extract_measurements
+from rosim.formats.occultations.events import label_event, select_event
 from rosim.simulation import Simulation
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError, prefix_errors, warn
 from rosim.support.settings import validate
 from validation.execution.workers import Workers
-from validation.experiments.waves.bending_simulations import BendingSimulator
+from validation.experiments.waves.assessment.bending_simulations import BendingSimulator
+from validation.experiments.waves.assessment.noise_only import NoiseOnlySimulator
+from validation.experiments.waves.assessment.phase_simulations import PhaseSimulator
+from validation.experiments.waves.assessment.report import write_report
+from validation.experiments.waves.assessment.results import WaveAssessment
+from validation.experiments.waves.assessment.settings import WaveSettings
+from validation.experiments.waves.assessment.significance import SignificanceTest
 from validation.experiments.waves.climatology.results import WaveClimatology
 from validation.experiments.waves.climatology.run import run_climatology
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.experiments.waves.climatology.sources import asks_for_climatology
-from validation.experiments.waves.noise_only import NoiseOnlySimulator
-from validation.experiments.waves.phase_simulations import PhaseSimulator
-from validation.experiments.waves.report import write_report
-from validation.experiments.waves.results import WaveAssessment
-from validation.experiments.waves.settings import WaveSettings
-from validation.experiments.waves.significance import SignificanceTest
 from validation.folders.output import open_output
 from validation.metrics import oscillation
 from validation.metrics.statistics import mean
-from validation.metrics.waves import HEIGHT_M, detection_threshold, find_waves
+from validation.metrics.waves.amplitude import HEIGHT_M, detection_threshold, find_waves
 from validation.report.phrases import describe_heights
 from validation.retrievers import BuiltInRetriever
 from validation.studies.comparison import interpolate_to_heights

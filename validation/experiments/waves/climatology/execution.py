@@ -8,7 +8,7 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from rosim.formats.events import StoredEvent
+from rosim.formats.occultations.events import StoredEvent
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from rosim.support.limits import EVENTS, check_limit

@@ -9,8 +9,8 @@ import xarray as xr
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.metrics.oscillation import BAND_M
 from validation.metrics.statistics import mean
-from validation.metrics.wave_background import FEWEST_NEIGHBOURS
-from validation.metrics.wave_climatology import (
+from validation.metrics.wave_climatology.background import FEWEST_NEIGHBOURS
+from validation.metrics.wave_climatology.means import (
     ABSOLUTE_TOLERANCE_J_KG,
     FEWEST_IN_BIN,
     LAYERS_M,
@@ -19,7 +19,7 @@ from validation.metrics.wave_climatology import (
     find_top,
     find_trusted_top,
 )
-from validation.metrics.waves import BOTTOM_M
+from validation.metrics.waves.amplitude import BOTTOM_M
 from validation.report.formatting import WARNING, format_count
 from validation.report.phrases import format_rounded, join_words
 

@@ -9,8 +9,9 @@ import xarray as xr
 
 from retrieval.errors.quality import GOOD
 from retrieval.pipeline import run_stages
-from rosim.formats import netcdf, ropp
-from rosim.formats.events import StoredEvent
+from rosim.formats.occultations import ropp
+from rosim.formats.occultations.events import StoredEvent
+from rosim.formats.parsing import netcdf
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from validation.execution.cache import Arrays
@@ -20,8 +21,8 @@ from validation.execution.sent_files import SentFiles
 from validation.execution.source_code import read_source_code
 from validation.execution.watched_files import WatchedFile, watch_same_file
 from validation.experiments.waves.climatology.sources import Event, EventInMemory
-from validation.metrics.wave_background import TROPOPAUSE_HEIGHT_M, measure_tropopause
-from validation.metrics.wave_energy import ProfileWaves
+from validation.metrics.wave_climatology.background import TROPOPAUSE_HEIGHT_M, measure_tropopause
+from validation.metrics.wave_climatology.energy import ProfileWaves
 from validation.retrievers import BuiltInRetriever
 from validation.studies.comparison import interpolate_to_heights
 from validation.studies.traced_event import TracedEvent, trace_event

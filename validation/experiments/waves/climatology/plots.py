@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 
 from rosim.support.arrays import Array
-from validation.metrics.wave_climatology import ABSOLUTE_TOLERANCE_J_KG, find_trusted_top
+from validation.metrics.wave_climatology.means import ABSOLUTE_TOLERANCE_J_KG, find_trusted_top
 from validation.report.profiles import HEIGHT
 from validation.report.style import COLOURS, GREY
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rosim.formats.events import label_event
+from rosim.formats.occultations.events import label_event
 from rosim.support.arrays import Array
 from rosim.support.names import escape_bytes
 from validation.execution.statuses import STATUSES
@@ -17,16 +17,22 @@ from validation.experiments.waves.climatology.jobs import Measurement
 from validation.experiments.waves.climatology.settings import ClimatologySettings
 from validation.experiments.waves.climatology.sources import Source
 from validation.folders.file_search import FoundFile
-from validation.metrics import oscillation, wave_background
-from validation.metrics.wave_climatology import ENERGIES, ENERGY_UNITS, LAYERS_M, SPECTRA
-from validation.metrics.wave_energy import (
+from validation.metrics import oscillation
+from validation.metrics.wave_climatology.background import (
+    FEWEST_NEIGHBOURS,
+    choose_neighbours,
+    compute_tropopause_energy,
+    find_neighbours,
+)
+from validation.metrics.wave_climatology.energy import (
     ENERGY_HEIGHT_M,
     SPECTRUM_LAYERS_M,
     ProfileWaves,
     WaveEnergies,
     compute_energies,
 )
-from validation.metrics.waves import HEIGHT_M
+from validation.metrics.wave_climatology.means import ENERGIES, ENERGY_UNITS, LAYERS_M, SPECTRA
+from validation.metrics.waves.amplitude import HEIGHT_M
 
 _COLUMNS = (
     "input",
@@ -89,9 +95,7 @@ def collect_profiles(
         events["neighbours"] = [len(each) for each in neighbours]
         energies = _stack(
             [
-                compute_energies(own, others)
-                if own and len(others) >= wave_background.FEWEST_NEIGHBOURS
-                else None
+                compute_energies(own, others) if own and len(others) >= FEWEST_NEIGHBOURS else None
                 for own, others in zip(waves, neighbours, strict=True)
             ]
         )
@@ -134,7 +138,7 @@ def _list_neighbours(
     rows, profiles = list(measured), list(measured.values())
     covered = np.array([np.flatnonzero(np.isfinite(each.temperature[0]))[[0, -1]] for each in profiles])
     is_quiet = is_quiet[rows]
-    nearby = wave_background.find_neighbours(
+    nearby = find_neighbours(
         events.loc[rows, "latitude_deg"].to_numpy(float),
         events.loc[rows, "longitude_deg"].to_numpy(float),
         (time[rows] - time[rows[0]]) / np.timedelta64(1, "h"),
@@ -142,7 +146,7 @@ def _list_neighbours(
         window_h=settings.neighbour_window_h,
     )
     for index, near in enumerate(nearby):
-        chosen = wave_background.choose_neighbours(near[is_quiet[near]], covered, index)
+        chosen = choose_neighbours(near[is_quiet[near]], covered, index)
         neighbours[rows[index]] = [profiles[each] for each in chosen]
     return neighbours
 
@@ -152,7 +156,7 @@ def _compute_tropopause_energy(events: pd.DataFrame, waves: Sequence[ProfileWave
     for row, each in zip(events.itertuples(), waves, strict=True):
         if each and 1e3 * row.cold_point_km > HEIGHT_M[0]:
             background = oscillation.estimate_background(HEIGHT_M, each.temperature[0])
-            false_energy = wave_background.compute_tropopause_energy(
+            false_energy = compute_tropopause_energy(
                 1e3 * row.cold_point_km, row.gradient_rise_k_per_km / 1e3, background
             )
             energy[row.event] = false_energy[np.searchsorted(HEIGHT_M, ENERGY_HEIGHT_M)]

@@ -7,7 +7,7 @@ from validation.execution.statuses import STATUSES
 from validation.experiments.waves.climatology import plots
 from validation.experiments.waves.climatology.findings import list_cautions, list_findings, tabulate_layers
 from validation.experiments.waves.climatology.settings import ClimatologySettings
-from validation.metrics.wave_climatology import FEWEST_IN_BIN, find_trusted_top
+from validation.metrics.wave_climatology.means import FEWEST_IN_BIN, find_trusted_top
 from validation.report import Report
 from validation.report.formatting import format_count
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from retrieval.settings import NO_FIRST_GUESS
-from rosim.formats import netcdf
+from rosim.formats.parsing import netcdf
 from rosim.support.errors import InputError, warn
 from validation.experiments.waves.climatology.execution import find_named_files, measure_events
 from validation.experiments.waves.climatology.profiles import collect_profiles, tabulate_events
@@ -17,7 +17,7 @@ from validation.folders.file_search import FoundFile, LeftOut, describe_left_out
 from validation.folders.json_values import to_json_value
 from validation.folders.output import open_output
 from validation.folders.record import RESULT_FILES
-from validation.metrics.wave_climatology import allow_for_unseen_turbulence, compute_climatology
+from validation.metrics.wave_climatology.means import allow_for_unseen_turbulence, compute_climatology
 from validation.retrievers import BuiltInRetriever
 from validation.studies.results import write_events
 from validation.studies.runner import open_engine

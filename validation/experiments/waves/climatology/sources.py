@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from rosim.formats import netcdf
-from rosim.formats.bufr.messages import is_bufr
-from rosim.formats.events import StoredEvent, count_events, iterate_events
+from rosim.formats.occultations.bufr.messages import is_bufr
+from rosim.formats.occultations.events import StoredEvent, count_events, iterate_events
+from rosim.formats.parsing import netcdf
 from rosim.scenario import Scenario
 from rosim.simulation import Simulation
 from rosim.support.archives import is_archive

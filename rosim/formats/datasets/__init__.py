@@ -1,0 +1,1 @@
+"""The layout of an occultation and of a profile in memory, and the checks that every format shares."""

@@ -1,0 +1,1 @@
+"""What all readers and writers use: netCDF, tables of text, units, and checks of physical ranges."""

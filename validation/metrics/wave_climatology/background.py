@@ -1,0 +1,69 @@
+"""Two traps in removing the background from a profile: the tropopause, and waves of planetary scale."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rosim.earth.constants import MEAN_RADIUS
+from rosim.support.arrays import Array
+from validation.metrics import oscillation
+from validation.metrics.waves.amplitude import HEIGHT_M
+
+TROPOPAUSE_HEIGHT_M = np.arange(11e3, 25e3 + 1, 100.0)
+"""The heights of the temperatures in which the cold point is looked for."""
+FEWEST_NEIGHBOURS = 3
+
+_MOST_NEIGHBOURS = 50
+_HIGHEST_LATITUDE_DEG = 35.0  # Nearer the poles, the tropopause lies far below the waves.
+_LAPSE_RATE_LEVELS = 30
+
+
+def measure_tropopause(temperature: Array, latitude_deg: float) -> tuple[float, float]:
+    """Find a tropical cold point at 14–22 km, and by how much dT/dz rises there in K/m. NaN if there is none.
+
+    `temperature` is on TROPOPAUSE_HEIGHT_M. Each gradient is a mean over 3 km.
+    """
+    span = _LAPSE_RATE_LEVELS
+    if abs(latitude_deg) > _HIGHEST_LATITUDE_DEG or np.isnan(temperature).any():
+        return np.nan, np.nan
+    coldest = span + int(np.argmin(temperature[span:-span]))
+    below, at, above = temperature[coldest - span : coldest + span + 1 : span]
+    if min(below, above) < at:
+        return np.nan, np.nan
+    distance_m = TROPOPAUSE_HEIGHT_M[span] - TROPOPAUSE_HEIGHT_M[0]
+    return float(TROPOPAUSE_HEIGHT_M[coldest]), float((below - 2 * at + above) / distance_m)
+
+
+def compute_tropopause_energy(
+    tropopause_m: float, gradient_rise_k_per_m: float, background: Array, height: Array = HEIGHT_M
+) -> Array:
+    """Compute the false energy in J/kg that a kink in the temperature leaves in the band of the waves."""
+    kink = gradient_rise_k_per_m * np.maximum(height - tropopause_m, 0) + 0 * background
+    return oscillation.potential_energy(height, oscillation.band_pass(height, kink), background)
+
+
+def find_neighbours(
+    latitude_deg: Array, longitude_deg: Array, hours: Array, radius_m: float, window_h: float
+) -> Iterator[Array]:
+    """Give for each profile the indices of the others within the radius and the time, the nearest first."""
+    latitude, longitude = np.radians(latitude_deg), np.radians(longitude_deg)
+    place = np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    ) / (2 * np.sin(min(radius_m / MEAN_RADIUS, np.pi) / 2))
+    points = np.column_stack([place, hours / window_h])
+    tree = KDTree(points)
+    for index, point in enumerate(points):
+        near = np.array(tree.query_ball_point(point, 1.0, p=np.inf, return_sorted=True), dtype=int)
+        near = near[(near != index) & (np.linalg.norm(place[near] - place[index], axis=1) <= 1)]
+        distance = np.linalg.norm(points[near] - point, axis=1)
+        yield near[np.argsort(distance, kind="stable")]
+
+
+def choose_neighbours(candidates: Array, covered: Array, index: int) -> Array:
+    """Keep the nearest candidates that have a temperature wherever the profile `index` has one.
+
+    `covered` holds each profile's first and last level.
+    """
+    covers = (covered[candidates, 0] <= covered[index, 0]) & (covered[candidates, 1] >= covered[index, 1])
+    return np.asarray(candidates[covers][:_MOST_NEIGHBOURS])
