@@ -14,6 +14,7 @@ nav:
       - Upgrading from 0.1.0: upgrading.md
   - How-to guides:
       - Error studies and scans: error-study.md
+      - Score a retrieval: benchmark.md
       - The regression gate: regression-gate.md
       - Real data: real-data.md
       - Waves: waves.md
@@ -28,6 +29,7 @@ nav:
       - Wave optics: wave-optics.md
       - The retrieval: retrieval.md
       - The uncertainty: uncertainty.md
+      - Statistics and verdicts: statistics.md
       - The paper's equations and claims: paper.md
       - What is not modelled: not-modelled.md
       - Architecture: architecture.md

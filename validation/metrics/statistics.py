@@ -65,9 +65,12 @@ def median(values: Array, axis: int | tuple[int, ...] = 0) -> Array:
 
 
 def mean_by_layer(height: Array, values: Array, edges_m: Array) -> Array:
-    """Average over the heights of each layer. The layers become the last axis."""
+    """Average over the heights of each layer. The layers become the last axis.
+
+    A layer that the heights only touch is NaN.
+    """
     layers = ((height >= bottom) & (height < top) for bottom, top in pairwise(edges_m))
-    return np.stack([mean(values[..., inside], -1) for inside in layers], axis=-1)
+    return np.stack([mean(values[..., inside & (inside.sum() > 1)], -1) for inside in layers], axis=-1)
 
 
 def mean_interval(values: Array) -> Estimate:

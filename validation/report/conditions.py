@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from rosim.scenario import Scenario
+from validation.metrics.errors import LAYER_EDGES_M
 from validation.report.formatting import format_count
 from validation.studies.plan import Plan
 from validation.studies.waveless import has_waves
@@ -22,6 +23,8 @@ def describe_conditions(plan: Plan, scenarios: list[Scenario]) -> str:
     if scenarios:
         receivers = (each.event.mission if each.receiver.is_noisy else "noise-free" for each in scenarios)
         parts += [f"{_join_distinct(receivers)} receiver", _join_distinct(map(_describe_medium, scenarios))]
+    if plan.study.top_km * 1e3 < LAYER_EDGES_M[-1]:
+        parts.append(f"only heights up to {plan.study.top_km:g} km")
     return ", ".join(parts)
 
 

@@ -200,11 +200,12 @@ def _build_layer_table(statistics: xr.Dataset, name: str, scale: float = 1.0) ->
 
 def describe_error_sizes(combination: xr.Dataset) -> str:
     """Write, for example, "median error is 0.2 K at 15–20 km, … (rms 0.3 K, …)", for one combination."""
-    sizes = combination[["layer_median", "layer_rms"]].sel(layer=list(LAYERS_IN_FINDINGS)).dropna("layer")
+    reached_km = float(combination["height"].where(combination["count"] > 0).max()) / 1e3
+    reached = [layer for layer in LAYERS_IN_FINDINGS if float(layer[:2]) < reached_km]
+    sizes = combination[["layer_median", "layer_rms"]].sel(layer=reached).dropna("layer")
     if not sizes.sizes["layer"]:
         return "error is unknown at 15–40 km"
     medians, rms_values = ([f"{format_significant(size)} K" for size in sizes[name].values] for name in sizes)
-    reached_km = float(combination["height"].where(combination["count"] > 0).max()) / 1e3
     # A layer in which the profiles end is named by the part that they cover.
     layers = (f"{name[:2]}–{min(float(name[3:5]), reached_km):.3g} km" for name in sizes["layer"].values)
     listed = ", ".join(f"{size} at {layer}" for size, layer in zip(medians, layers, strict=True))

@@ -46,7 +46,10 @@ def add_varied_settings(report: Report, statistics: xr.Dataset) -> list[str]:
     ]
     if not keys or not statistics["good_fraction"].any():
         return []
-    statistics = select_best(statistics, [RETRIEVAL])
+    # The best retrieval, and the only value of each setting that has but one.
+    statistics = select_best(
+        statistics, [name for name in list_setting_dimensions(statistics) if name not in (*keys, CASE)]
+    )
     scores, errors = (average_errors(statistics[name], [CASE]) for name in ("event_score", "event_layer_rms"))
     best = select_best(statistics, keys)
     at_best = {key: best[key].item() for key in keys}
@@ -194,4 +197,4 @@ def _describe_floor(best: xr.Dataset, scores: xr.DataArray, at_best: dict[str, o
             f"The error still falls at {' and '.join(still_falling)}, where the range ends, so this is not"
             f" yet its floor: {sizes}."
         )
-    return f"A floor remains that none of the values removes: {sizes}."
+    return f"The floor that remains with the best of these values: {sizes}."

@@ -54,7 +54,7 @@ def test_results_show_and_plot_themselves(results):
     assert repr(results) == "<Results '<i>Two': 2 events, 4 runs, 0 failed>"
     page = results._repr_html_()
     assert "&lt;i&gt;Two" in page
-    assert "(default minus hocke1997)" in page
+    assert "Run more events before you choose between" in page
     assert ">20–25 km</th>" in page
     line = results.plot(Figure().subplots()).lines[1]
     np.testing.assert_array_equal(

@@ -119,7 +119,7 @@ def test_the_setting_that_matters_is_named_with_the_floor():
     assert re.match("Prefer initial_height_km=[78]0", report.findings[0])
     assert "initial_height_km matters most: with 50" in report.findings[1]
     assert "smoothing_km hardly matters" in report.findings[1]
-    floor = float(re.search(r"A floor remains.* ([\d.]+) K at 25–30 km", report.findings[2])[1])
+    floor = float(re.search(r"The floor that remains.* ([\d.]+) K at 25–30 km", report.findings[2])[1])
     assert floor == pytest.approx(np.median(np.sqrt(np.mean(draw(1)[:, 250:300] ** 2, axis=1))), rel=0.03)
 
 
@@ -156,3 +156,16 @@ def test_a_sigma_that_is_too_small_is_named():
     assert any(
         re.match("Do not rely on the stated σ.* 3[6-9]%", each) for each in ask(2 * draw(1, 200)).findings
     )
+
+
+@pytest.mark.parametrize("events", [1, 7])
+@pytest.mark.parametrize(
+    "missing", [np.s_[:0], np.s_[0], np.s_[:, :, 0], np.s_[:, :, :, 1], np.s_[..., 150:], np.s_[:]]
+)
+def test_a_report_is_made_whatever_is_missing(events, missing):
+    errors = np.array([draw(seed, events) for seed in range(8)]).reshape(2, 1, 2, 2, events, -1)
+    errors[missing] = np.nan
+    vary = {"receiver.clock_noise": [True, False], "smoothing_km": [2]}
+    report = ask(errors, vary=vary, cases={"one": {}, "two": {}}, **TWO)
+    assert not re.search(r"nan|inf| – ", " ".join(report.findings))
+    assert np.isfinite([entry["score"] for entry in report.build_summary()["ranking"]]).all()

@@ -33,7 +33,9 @@ def build_report(plan: Plan, statistics: xr.Dataset, events: pd.DataFrame) -> Re
         findings += add_budget(report, statistics)
         statistics = statistics.sel({SOURCE: budget.ALL})
     elif kind == "oscillations":
-        findings += add_oscillations(report, statistics, viewing, is_asked=True)
+        findings += add_oscillations(report, statistics, viewing, is_asked=True) or [
+            f"{WARNING} oscillations are measured at 35–50 km, and no profile has a result there."
+        ]
     findings += add_moisture(report, statistics)
 
     ranking, varied, cases = (
