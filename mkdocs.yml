@@ -11,7 +11,7 @@ nav:
   - Getting started:
       - What radio occultation is: radio-occultation.md
       - Tutorial: tutorial.md
-      - Upgrading from 0.1.0: upgrading.md
+      - Upgrading: upgrading.md
   - How-to guides:
       - Error studies and scans: error-study.md
       - Score a retrieval: benchmark.md

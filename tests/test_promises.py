@@ -87,6 +87,19 @@ def test_a_stored_baseline_of_version_2_still_gates(tmp_path):
     )
 
 
+def test_a_stored_baseline_of_version_3_names_the_stage(tmp_path):
+    folder = shutil.copytree(STORED / "gate", tmp_path / "gate")
+    shutil.copy(STORED.parent / "3/baseline.json", folder)
+    assert "within_sigma" in read_baseline(folder / "baseline.json").cases[0].outcome.figures
+    assert check_baseline(folder, settings={"gravity": "printed"}, workers=1).stage == "hydrostatic"
+
+
+def test_an_old_baseline_shows_a_fault_of_the_hydrostatic_step_too(tmp_path):
+    folder = shutil.copytree(STORED / "gate", tmp_path / "gate")
+    assert check_baseline(folder, settings={"gravity": "printed"}, workers=1).stage == "hydrostatic"
+    assert check_baseline(folder, settings={"initial_height_km": 35}, workers=1).stage is None
+
+
 def test_a_newer_format_is_refused(tmp_path):
     xr.load_dataset(STORED / "profile.nc").assign_attrs(rosim_format_version=99).to_netcdf(
         tmp_path / "new.nc"
