@@ -51,6 +51,15 @@ def limit_axes(panels: Iterable["Axes"], reach: float, unit: str) -> str:
     return _count_outside(_keep_finite(curves), -reach, reach, unit, "curve")
 
 
+def share_limits(panels: list["Axes"]) -> None:
+    """Give the panels one x axis, on which all their curves fit. An empty panel has no say."""
+    # A panel of a logarithmic figure stays linear if it has no positive value.
+    filled = [axes for axes in panels if axes.get_xscale() == "log"] or panels
+    limits = np.array([axes.get_xlim() for axes in filled])
+    for axes in filled:
+        axes.set_xlim(limits[:, 0].min(), limits[:, 1].max())
+
+
 def _keep_finite(curves: Iterable[ArrayLike]) -> list[Array]:
     arrays = (np.ravel(np.asarray(curve, dtype=float)) for curve in curves)
     return [values[np.isfinite(values)] for values in arrays if np.isfinite(values).any()]

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from validation.report import Report
+from validation.report.axes import share_limits
 from validation.report.combinations import each_combination, list_setting_dimensions
 
 CURVES_PER_PANEL = 5
@@ -57,16 +58,7 @@ def add_panels(
             for axes, (title, panel) in zip(drawn[-1], panels, strict=True):
                 draw(axes, panel)
                 axes.set_title(title, parse_math=False, wrap=True)
-            _share_limits(drawn[-1])
+            share_limits(drawn[-1])
         for axes in set(grid).difference(*drawn):
             axes.remove()
     return drawn
-
-
-def _share_limits(panels: list[Axes]) -> None:
-    """Give the panels one x axis, on which all their curves fit. An empty panel has no say."""
-    # A panel of a logarithmic figure stays linear if it has no positive value.
-    filled = [axes for axes in panels if axes.get_xscale() == "log"] or panels
-    limits = np.array([axes.get_xlim() for axes in filled])
-    for axes in filled:
-        axes.set_xlim(limits[:, 0].min(), limits[:, 1].max())

@@ -5,8 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from rosim.support.errors import InputError
-from validation.metrics.scan import SCORED_LAYER_M
-from validation.report.axes import fit_to_bulk, limit_axes
+from validation.report.axes import fit_to_bulk
 from validation.report.combinations import each_combination
 from validation.report.panels import CURVES_PER_PANEL
 from validation.report.profiles import HEIGHT
@@ -19,7 +18,7 @@ def plot_scan_row(panels: list[Axes], key: str, event: xr.Dataset, statistics: x
     All other settings have been selected. Returns sentences for the caption on what is not shown.
     """
     profiles, differences, spread = panels
-    height_km, centre, note = event["height"] / 1e3, event["dry_temperature"].mean(key), ""
+    height_km, centre, note = event["height"] / 1e3, event["dry_temperature"].mean(key, skipna=False), ""
     if (count := event.sizes[key]) > CURVES_PER_PANEL:
         event = event.isel({key: np.linspace(0, count - 1, CURVES_PER_PANEL).round().astype(int)})
         note = f" {CURVES_PER_PANEL} of the {count} values are drawn, and all count in the spread."
@@ -36,9 +35,6 @@ def plot_scan_row(panels: list[Axes], key: str, event: xr.Dataset, statistics: x
     profiles.legend(loc="best")
     note += fit_to_bulk(profiles, event["dry_temperature"].values, "K", "profile")
     differences.set_xlabel("Difference from the mean profile (K)")
-    reach = 2 * float(abs(event["dry_temperature"] - centre).sel(height=slice(SCORED_LAYER_M[1])).max())
-    if outside := limit_axes([differences], reach, "K"):
-        note += f" Differences:{outside}"
 
     spread.plot(statistics["median_spread"], height_km, color="black", label="median over the events")
     spread.set(xlabel="Spread (K)", xlim=(0, None))

@@ -12,7 +12,7 @@ from validation.metrics.statistics import mean
 from validation.report import Report
 from validation.report.combinations import each_combination, label_setting, list_setting_dimensions
 from validation.report.ensemble import describe_error_sizes, select_best
-from validation.report.formatting import format_ratio, list_some
+from validation.report.formatting import format_ratio, join_layers, list_some
 from validation.report.verdicts import (
     average_errors,
     compare_scores,
@@ -35,6 +35,8 @@ class _Effect(NamedTuple):
     worst: str
     comparison: Comparison
     pair_count: int
+    reversed_at: str
+    """The layers in which the worst value is significantly better than the best."""
 
 
 def add_varied_settings(report: Report, statistics: xr.Dataset) -> list[str]:
@@ -101,11 +103,17 @@ def _find_effect(errors: xr.DataArray, scores: xr.DataArray, key: str) -> list[_
         best_value, worst_value = (
             label_setting(key, each[key].item()).partition("=")[2] for each in (best, worst)
         )
-        candidates += [
-            _Effect(key, str(name), best_value, worst_value, comparison, pair_count)
-            for name, comparison in zip(
-                sizes["layer"].values, compare_errors(best.values, worst.values, pair_count), strict=True
+        by_layer = dict(
+            zip(
+                map(str, sizes["layer"].values),
+                compare_errors(best.values, worst.values, pair_count),
+                strict=True,
             )
+        )
+        reversed_at = join_layers(name for name, each in by_layer.items() if each.differs and each.ratio < 1)
+        candidates += [
+            _Effect(key, name, best_value, worst_value, comparison, pair_count, reversed_at)
+            for name, comparison in by_layer.items()
             if comparison.events
         ]
     candidates.sort(
@@ -129,6 +137,8 @@ def _describe_effect(effect: _Effect, errors: xr.DataArray, keys: list[str], is_
     else:
         sentence = f"{key} may matter: {change}, {describe_doubt(comparison)}"
         advice = f" {describe_events_needed(comparison, effect.pair_count)}" * is_largest
+    if effect.reversed_at:
+        sentence += f", although at {effect.reversed_at} it is lower"
     # A setting that does little while the others are at their best may do much when they are not.
     typical = _average_over_events(errors, key)
     ratios = (typical.max(key) / typical.min(key)).max("layer").to_dataset(name="ratio")

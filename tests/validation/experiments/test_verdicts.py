@@ -134,6 +134,14 @@ def test_a_setting_that_matters_only_with_another_is_not_dismissed():
     assert "in every layer (but with initial_height_km=60 the ratio reaches 4)" in findings[1]
 
 
+def test_a_setting_that_helps_aloft_and_harms_below_is_said_to_do_both():
+    findings = ask(
+        [draw(1), np.where(HEIGHT >= 45e3, 3, 0.7) * draw(1)], vary={"smoothing_km": [2, 1]}
+    ).findings
+    assert findings[0].startswith("Prefer smoothing_km=1")
+    assert "at 45–50 km is 3 times that with 2, although at 5–45 km it is lower" in findings[1]
+
+
 def test_cases_are_compared_in_pairs_and_a_reversed_ranking_is_named():
     aloft = np.where(HEIGHT >= 30e3, 3, 1)
     errors = [[draw(1), 1.5 * draw(1)], [aloft * draw(1), 0.8 * aloft * draw(1)]]

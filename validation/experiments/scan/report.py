@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from validation.metrics.scan import SCORED_LAYER_M
 from validation.metrics.statistics import height_within
 from validation.report import Report
+from validation.report.axes import limit_axes, share_limits
 from validation.report.combinations import each_combination, list_setting_dimensions
 from validation.report.conditions import describe_conditions, describe_viewing, list_first_scenarios
 from validation.report.ensemble import add_errors
@@ -100,6 +102,12 @@ def _add_spread(report: Report, key: str, statistics: xr.Dataset, first_event: x
         ]
         for row in range(rows if len(shown) > 1 else 0):
             panels[3 * row + 1].set_title(shown[row][0], parse_math=False)
+        # The rows get the same axes, so that they can be compared. Near the top, all profiles diverge.
+        reach = 2 * float(statistics["median_spread"].sel(height=slice(SCORED_LAYER_M[1])).max())
+        for name, column in (("Differences", panels[1::3]), ("Spread", panels[2::3])):
+            share_limits(column)
+            if outside := limit_axes(column, reach, "K"):
+                notes.append(f" {name}:{outside}")
     report.extend_caption("".join(dict.fromkeys(notes)))
     if statistics.sizes["event"] > 1:
         report.table(median, "The spread in K, as the median over the events.")
