@@ -33,6 +33,7 @@ figures: $(INSTALLED)-dev
 	$(BIN)/python -m docs.tools.figures
 	$(BIN)/python -m docs.tools.wave_optics
 	$(BIN)/python -m docs.tools.realism
+	$(BIN)/python -m docs.tools.verdicts
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
