@@ -1,8 +1,10 @@
 """The receiver: from the signal that arrives to the occultation that is recorded.
 
-`model` has the settings and applies the errors, `noise` draws them, and `presets` gives each mission's sizes.
+Each error is an `ErrorSource` (`source`), with its own settings. `noise` and `faults` have those that exist,
+`model` applies them in turn, and `presets` gives each mission's sizes. docs/architecture.md shows how to add
+one.
 """
 
-from rosim.receiver.model import Receiver
+from rosim.receiver.model import ERROR_SOURCES, Receiver
 
-__all__ = ["Receiver"]
+__all__ = ["ERROR_SOURCES", "Receiver"]

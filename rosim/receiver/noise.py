@@ -1,62 +1,109 @@
-"""Random errors of the measurement. Phase errors are in metres, and are shaped (signal, time)."""
+"""The errors that every mission's receiver has, and that affect every sample."""
+
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.random import Generator
+from pydantic import Field
 
 from rosim.earth.constants import SPEED_OF_LIGHT
-from rosim.support.arrays import Array
+from rosim.orbits.missions import MissionName
+from rosim.receiver.presets import PRESETS, Preset
+from rosim.receiver.source import ErrorSource, Recording
+from rosim.support.arrays import norm
 
 
-def add_thermal_noise(
-    snr: Array, wavelength: Array, interval_s: float, random: Generator
-) -> tuple[Array, Array]:
-    """Add noise to the complex signal, and return the phase error and the measured SNR.
+class MissionNoise(ErrorSource):
+    """An error with one switch, which is on unless the receiver is ideal and no size is given."""
 
-    An SNR in V/V and 1 Hz corresponds to C/N₀ = SNR²/2, so a strong signal gets σ = λ/(2π SNR √interval).
+    def is_on(self) -> bool:
+        (switch,) = (getattr(self, key) for key in self.switched_off)
+        return bool(self.kind != "ideal" or self._list_given_sizes() if switch is None else switch)
+
+    def choose_sizes(self, mission: MissionName) -> Preset:
+        """Take each size from the settings, or else from the mission's preset."""
+        return PRESETS[mission]._replace(**self._list_given_sizes())
+
+    def _list_given_sizes(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key in Preset._fields and value is not None}
+
+
+class ThermalNoise(MissionNoise):
+    """An SNR in V/V and 1 Hz means C/N₀ = SNR²/2, so a strong signal gets σ = λ/(2π SNR √interval)."""
+
+    budget_name = "thermal noise"
+    switched_off: ClassVar = {"thermal_noise": False}
+
+    thermal_noise: bool | None = None
+    """Noise on the complex signal, so the phase gets noisier as the amplitude falls."""
+    snr: tuple[Annotated[float, Field(ge=1, le=1e6)], ...] | None = Field(None, min_length=1)
+    """Signal-to-noise ratio of each carrier in a vacuum, in V/V and 1 Hz. The last value also holds for any
+    further carriers.
     """
-    signal = snr + random.standard_normal((*snr.shape, 2)).view(complex)[..., 0] / np.sqrt(interval_s)
-    return np.angle(signal) * wavelength[:, None] / (2 * np.pi), np.abs(signal)
+
+    def apply(self, recording: Recording) -> None:
+        noise = recording.random("thermal").standard_normal((*recording.snr.shape, 2)).view(complex)[..., 0]
+        signal = recording.snr + noise / np.sqrt(np.median(np.diff(recording.geometry.seconds)))
+        recording.phase += np.angle(signal) * recording.wavelength[:, None] / (2 * np.pi)
+        recording.snr = np.abs(signal)
 
 
-def draw_clock_error(seconds: Array, allan_deviation: float, random: Generator) -> Array:
-    """Draw the phase error of a clock with white frequency noise: a random walk, common to all carriers."""
-    steps = np.sqrt(np.diff(seconds, prepend=seconds[0])) * random.standard_normal(len(seconds))
-    return np.asarray(SPEED_OF_LIGHT * allan_deviation * np.cumsum(steps))
+class ClockNoise(MissionNoise):
+    """White frequency noise makes the phase a random walk."""
+
+    budget_name = "clocks"
+    switched_off: ClassVar = {"clock_noise": False}
+
+    clock_noise: bool | None = None
+    """Clock errors, as white frequency noise that is the same on all carriers."""
+    allan_deviation: float | None = Field(None, ge=0, le=1e-8)
+    """Allan deviation at 1 s of the clock error that remains after correction."""
+
+    def apply(self, recording: Recording) -> None:
+        seconds, sizes = recording.geometry.seconds, self.choose_sizes(recording.mission)
+        white = recording.random("clock").standard_normal(len(seconds))
+        steps = np.sqrt(np.diff(seconds, prepend=seconds[0])) * white
+        recording.phase += SPEED_OF_LIGHT * sizes.allan_deviation * np.cumsum(steps)
 
 
-def draw_orbit_error(seconds: Array, position_m: float, velocity_m_s: float, random: Generator) -> Array:
-    """Draw a position error, as an offset and a drift with these standard deviations on each axis."""
-    offset, drift = random.standard_normal((2, 3))
-    return np.asarray(position_m * offset + velocity_m_s * np.outer(seconds - seconds.mean(), drift))
+class OrbitErrors(MissionNoise):
+    """The measured range stays as it is, so the excess phase takes up the error of the straight distance."""
+
+    budget_name = "orbits"
+    switched_off: ClassVar = {"orbit_errors": False}
+
+    orbit_errors: bool | None = None
+    """An offset and a drift in the receiver's reported position. They also enter the excess phase."""
+    position_error_m: float | None = Field(None, ge=0, le=1000)
+    """Standard deviation of the offset on each axis."""
+    velocity_error_mm_s: float | None = Field(None, ge=0, le=1000)
+    """Standard deviation of the drift on each axis."""
+
+    def apply(self, recording: Recording) -> None:
+        geometry, sizes = recording.geometry, self.choose_sizes(recording.mission)
+        offset, drift = recording.random("orbit").standard_normal((2, 3))
+        drifted = np.outer(geometry.seconds - geometry.seconds.mean(), drift)
+        error = sizes.position_error_m * offset + sizes.velocity_error_mm_s / 1e3 * drifted
+        distance = norm(geometry.transmitter - recording.position)
+        recording.position += error
+        recording.phase += distance - norm(geometry.transmitter - recording.position)
 
 
-def draw_local_multipath(
-    seconds: Array, wavelength: Array, amplitude_m: float, period_s: float, random: Generator
-) -> Array:
-    """Draw the phase error from one reflection off the spacecraft.
+class LocalMultipath(MissionNoise):
+    """The reflection's extra path changes alike for all carriers, so the period goes as the wavelength."""
 
-    The reflection's extra path changes at the same rate for all carriers, so the period is proportional to
-    the wavelength. `amplitude_m` and `period_s` are those of the first carrier.
-    """
-    cycles = np.outer(wavelength[0] / wavelength, seconds / period_s) + random.random((len(wavelength), 1))
-    return np.asarray(amplitude_m * wavelength[:, None] / wavelength[0] * np.sin(2 * np.pi * cycles))
+    budget_name = "local multipath"
+    switched_off: ClassVar = {"local_multipath": False}
 
+    local_multipath: bool | None = None
+    """A reflection off the spacecraft, which adds a sine wave to the phase."""
+    multipath_mm: float | None = Field(None, ge=0, le=50)
+    """Amplitude of that sine wave on the first carrier."""
+    multipath_period_s: float = Field(100.0, gt=0)
+    """Period of that sine wave on the first carrier."""
 
-def draw_slips(count: int, size: Array, samples: int, random: Generator) -> Array:
-    """Draw lasting steps of plus or minus a carrier's `size`, each on a random carrier at a random sample."""
-    return np.asarray(np.cumsum(draw_spikes(count, size, samples, random), axis=1))
-
-
-def draw_spikes(count: int, size: Array, samples: int, random: Generator) -> Array:
-    """Draw errors of plus or minus a carrier's `size`, each on a random carrier in one random sample."""
-    errors = np.zeros((len(size), samples))
-    for _ in range(count):
-        carrier = random.integers(len(size))
-        errors[carrier, random.integers(1, samples)] += random.choice([-1, 1]) * size[carrier]
-    return errors
-
-
-def draw_gaps(count: int, duration_s: float, seconds: Array, random: Generator) -> Array:
-    """Draw gaps at random times, and mark the samples that fall into them."""
-    start = random.uniform(seconds[0], seconds[-1], (count, 1))
-    return np.asarray(((seconds >= start) & (seconds < start + duration_s)).any(axis=0))
+    def apply(self, recording: Recording) -> None:
+        wavelength, sizes = recording.wavelength, self.choose_sizes(recording.mission)
+        cycles = np.outer(wavelength[0] / wavelength, recording.geometry.seconds / self.multipath_period_s)
+        cycles += recording.random("multipath").random((len(wavelength), 1))
+        amplitude_m = sizes.multipath_mm / 1e3 * wavelength[:, None] / wavelength[0]
+        recording.phase += amplitude_m * np.sin(2 * np.pi * cycles)

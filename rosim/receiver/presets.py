@@ -6,7 +6,7 @@ from rosim.orbits.missions import MissionName
 
 
 class Preset(NamedTuple):
-    """The sizes of one receiver's errors. `Receiver` describes each of them."""
+    """The sizes of one receiver's errors. `noise` describes each of them."""
 
     snr: tuple[float, float]
     allan_deviation: float

@@ -12,26 +12,13 @@
 from dataclasses import replace
 from typing import Any
 
+from rosim.receiver import ERROR_SOURCES
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
 from validation.studies.jobs import Run
 from validation.studies.settings import Table
 from validation.studies.stages import BENDING, HYDROSTATIC, INVERSION, Stage
 
-# Each source of receiver noise, and the setting that turns it on.
-_NOISE_SWITCHES = {
-    "thermal noise": "thermal_noise",
-    "clocks": "clock_noise",
-    "orbits": "orbit_errors",
-    "local multipath": "local_multipath",
-}
-_NO_FAULTS = {
-    "cycle_slips": 0,
-    "half_cycle_slips": 0,
-    "outliers": 0,
-    "gaps": 0,
-    "second_carrier_lost_below_km": None,
-}
 _UNIFORM_WAVE = {"horizontal_wavelength_km": None, "horizontal_envelope_km": None}
 _UNIFORM_WAVE_FIELD = {"horizontal_wavelengths_km": (1e9, 1e9)}
 _UNIFORM_ATMOSPHERE = {"horizontally_uniform": True}
@@ -41,18 +28,18 @@ RETRIEVAL_SOURCES: dict[str, Stage] = {
     "inversion": INVERSION,
     "hydrostatic step": HYDROSTATIC,
 }
-SINGLE_SOURCES = (
-    *_NOISE_SWITCHES,
-    "receiver faults",
-    "residual ionosphere",
-    "ionospheric asymmetry",
-    "ionospheric turbulence",
-    "geomagnetic term",
-    "horizontal gradients",
-    "background",
-    "water vapour",
-    *RETRIEVAL_SOURCES,
-)
+SOURCE_GROUPS = {
+    "Receiver": tuple(dict.fromkeys(source.budget_name for source in ERROR_SOURCES)),
+    "Ionosphere": (
+        "residual ionosphere",
+        "ionospheric asymmetry",
+        "ionospheric turbulence",
+        "geomagnetic term",
+    ),
+    "Atmosphere": ("horizontal gradients", "background", "water vapour"),
+    "Retrieval": tuple(RETRIEVAL_SOURCES),
+}
+SINGLE_SOURCES = tuple(source for group in SOURCE_GROUPS.values() for source in group)
 ALL = "all together"
 SOURCES = (*SINGLE_SOURCES, ALL)
 
@@ -84,15 +71,16 @@ def _derive_run(full: Run, changes: Table, minus: Run | None = None) -> Run:
 
 def _build_receiver_runs(full: Run, scenario: Scenario) -> dict[str, Run]:
     """Build the runs for the receiver's errors. They use the full run's rays, and so its random numbers."""
-    noise_free = scenario.given().get("receiver", {}) | dict.fromkeys(_NOISE_SWITCHES.values(), False)
-    error_free = noise_free | _NO_FAULTS
-    receivers = {
-        source: error_free | {switch: getattr(scenario.receiver, switch)}
-        for source, switch in _NOISE_SWITCHES.items()
-    }
-    receivers["receiver faults"] = noise_free
-    reference = _derive_run(full, {"receiver": error_free})
-    return {source: _derive_run(full, {"receiver": table}, reference) for source, table in receivers.items()}
+
+    def keep_only(name: str | None) -> Table:
+        table = dict(scenario.given().get("receiver", {}))
+        for source in ERROR_SOURCES:
+            if source.budget_name != name:
+                table |= source.switched_off
+        return {"receiver": table}
+
+    reference = _derive_run(full, keep_only(None))
+    return {name: _derive_run(full, keep_only(name), reference) for name in SOURCE_GROUPS["Receiver"]}
 
 
 def _build_medium_runs(full: Run, scenario: Scenario) -> dict[str, Run]:

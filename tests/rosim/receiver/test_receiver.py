@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rosim.earth.constants import SPEED_OF_LIGHT
-from rosim.receiver import noise
+from rosim.receiver import ERROR_SOURCES, Receiver
 from rosim.receiver.presets import PRESETS
 from rosim.support.arrays import norm
 from tests.rosim import cases
@@ -53,6 +53,23 @@ def test_turning_one_error_off_leaves_the_others_draws_alone(ideal, left_out):
     assert not np.array_equal(error(ideal, seed=1, **{left_out: ERRORS[left_out]}), alone)
 
 
+def test_no_two_sources_share_a_key():
+    keys = [key for source in ERROR_SOURCES for key in source.model_fields if key != "kind"]
+    assert keys == list(Receiver.model_fields)[1:]
+
+
+def test_the_sources_own_settings_switch_all_errors_off(ideal):
+    every_error = ERRORS | {"kind": "champ", "gaps": 1, "second_carrier_lost_below_km": 20}
+    off = {key: value for source in ERROR_SOURCES for key, value in source.switched_off.items()}
+    assert not error(ideal, **every_error | off).any()
+
+
+def test_only_errors_of_every_sample_make_a_receiver_noisy():
+    assert not Receiver(kind="ideal", cycle_slips=1, gaps=1, multipath_period_s=50).is_noisy
+    assert Receiver(kind="ideal", multipath_mm=1).is_noisy
+    assert not Receiver(kind="ideal", multipath_mm=1, local_multipath=False).is_noisy
+
+
 def test_thermal_noise_is_white_and_follows_the_amplitude(ideal):
     # For a carrier-to-noise density C/N₀ = SNR²/2, the phase has a variance of 1/(2 C/N₀ interval) rad².
     density = (np.array([[600], [200]]) * ideal.rays["amplitude"].values) ** 2 / 2
@@ -64,10 +81,11 @@ def test_thermal_noise_is_white_and_follows_the_amplitude(ideal):
 
 
 @pytest.mark.parametrize("averaging_s", [0.1, 1.0, 10.0])
-def test_clock_noise_has_its_allan_deviation(averaging_s):
-    seconds, stride = np.arange(0, 20_000, 0.02), round(averaging_s / 0.02)
-    offset_s = noise.draw_clock_error(seconds, 3e-12, np.random.default_rng(0)) / SPEED_OF_LIGHT
-    allan = np.sqrt(np.mean(np.diff(offset_s[::stride], 2) ** 2) / 2) / averaging_s
+def test_clock_noise_has_its_allan_deviation(ideal, averaging_s):
+    offset_s = (
+        np.array([error(ideal, seed, allan_deviation=3e-12)[0] for seed in range(150)]) / SPEED_OF_LIGHT
+    )
+    allan = np.sqrt(np.mean(np.diff(offset_s[:, :: round(averaging_s / 0.02)], 2) ** 2) / 2) / averaging_s
     assert allan / 3e-12 == pytest.approx(averaging_s**-0.5, rel=0.05)
 
 

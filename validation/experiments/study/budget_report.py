@@ -13,12 +13,6 @@ from validation.studies import budget
 from validation.studies.plan import SOURCE
 
 _LAYERS = ("5–10 km", *LAYERS_IN_FINDINGS)
-_PANELS = {
-    "Receiver": budget.SINGLE_SOURCES[:5],
-    "Ionosphere": budget.SINGLE_SOURCES[5:9],
-    "Atmosphere": budget.SINGLE_SOURCES[9:12],
-    "Retrieval": tuple(budget.RETRIEVAL_SOURCES),
-}
 _MOST_SHOWN = 4  # Combinations of settings that get a figure and tables. summary.json has all.
 _CANCELLING_FACTOR = 1.3  # A source that is this many times the total is partly cancelled by others.
 _MOST_UNEXPLAINED = 0.3  # As a fraction of the rms error. More than this is named in the finding.
@@ -56,7 +50,7 @@ def _add_figure_and_tables(
         " left out."
     )
     with report.figure(caption, 2, 2, 3.8) as panels:
-        for axes, (title, sources) in zip(panels, _PANELS.items(), strict=True):
+        for axes, (title, sources) in zip(panels, budget.SOURCE_GROUPS.items(), strict=True):
             plot_budget(axes, combination, sources)
             axes.set_title(title)
         note = limit_axes(panels, panels[0].get_xlim()[1], "K")

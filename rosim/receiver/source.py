@@ -1,0 +1,65 @@
+"""What every error of the receiver has: its settings, and a step that changes the recording."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from numpy.random import Generator
+
+from rosim.earth.constants import SPEED_OF_LIGHT
+from rosim.formats.datasets.occultation import Geometry
+from rosim.orbits.missions import MissionName
+from rosim.support.arrays import Array
+from rosim.support.seeds import random_stream
+from rosim.support.settings import Settings
+
+FAULTS = "receiver faults"
+"""The name in an error budget of all errors that affect only some of the samples."""
+
+
+@dataclass
+class Recording:
+    """The signal on its way through the receiver. The sources change `phase`, `snr` and `position`."""
+
+    phase: Array
+    """The excess phase in m, as (signal, time). NaN marks a missing sample."""
+    snr: Array
+    """In V/V and 1 Hz, as (signal, time)."""
+    position: Array
+    """The position that the receiver reports, in m, as (time, xyz)."""
+    geometry: Geometry
+    """The true orbits, the carriers' frequencies, and the `seconds` of the samples."""
+    tangent_height: Array
+    """Of the first carrier's ray, in m."""
+    mission: MissionName
+    """The mission whose receiver this is."""
+    seed: int
+
+    @property
+    def wavelength(self) -> Array:
+        """Of each carrier, in m."""
+        return SPEED_OF_LIGHT / self.geometry.frequencies
+
+    def random(self, name: str) -> Generator:
+        """Make the random numbers of one source. Each has its own name, so none disturbs another's."""
+        return random_stream(self.seed, name)
+
+
+class ErrorSource(Settings):
+    """One error of the receiver. Its fields are keys of the scenario's `[receiver]` table."""
+
+    budget_name: ClassVar[str]
+    """Its name in an error budget. Sources with the same name are one source there."""
+    switched_off: ClassVar[dict[str, Any]]
+    """The settings that turn it off."""
+
+    kind: Literal["mission", "ideal", "gpsmet", "champ", "cosmic1", "cosmic2", "metop"] = "mission"
+    """`mission` is the receiver of the event's mission, and `ideal` has no errors. A mission's name chooses
+    that mission's receiver.
+    """
+
+    def is_on(self) -> bool:
+        return any(getattr(self, key) != value for key, value in self.switched_off.items())
+
+    def apply(self, recording: Recording) -> None:
+        """Change the recording. This is called only if the source is on."""
+        raise NotImplementedError
