@@ -163,6 +163,8 @@ def _derive_missing(known: dict[str, Array]) -> dict[str, Array]:
             known.setdefault("dry_temperature", DRY_COEFFICIENT * known["dry_pressure"] / refractivity)
         if "dry_temperature" in known:
             known.setdefault("dry_pressure", known["dry_temperature"] * refractivity / DRY_COEFFICIENT)
+    # A refractivity of 0 gives no temperature.
+    known = {name: np.where(np.isinf(values), np.nan, values) for name, values in known.items()}
     return known | {"density": dry_density(refractivity)}
 
 

@@ -250,4 +250,4 @@ def _parse_column(
         if not low <= values[row] <= high:
             span = f"{(low - offset) / scale:g} to {(high - offset) / scale:g}"
             raise InputError(f"line {line}: {heading} is {cell}, outside {span}. Is the unit right?")
-    return values
+    return np.where(np.isinf(values), np.nan, values)

@@ -99,6 +99,19 @@ def test_phase_that_the_producer_rejected_gets_a_warning(shared, tmp_path):
         read_occultation(path)
 
 
+@pytest.mark.parametrize(
+    ("headings", "rows"),
+    [
+        *(("dry_temperature_k", ("220", cell, "230")) for cell in ("inf", "-Infinity", "1e999")),
+        ("dry_pressure_hpa,refractivity", ("265,92", "55,0", "12,4")),
+    ],
+)
+def test_an_infinite_temperature_in_a_csv_is_missing(headings, rows, tmp_path):
+    path = tmp_path / "profile.csv"
+    path.write_text(f"height_km,{headings}\n10,{rows[0]}\n20,{rows[1]}\n30,{rows[2]}\n")
+    assert np.isnan(read_profile(path)["dry_temperature"].values).tolist() == [False, True, False]
+
+
 def test_csv_keeps_the_time_and_place(original, tmp_path):
     write_profile(original, tmp_path / "profile.csv")
     profile = read_profile(tmp_path / "profile.csv")
