@@ -3,6 +3,7 @@
 import numpy as np
 
 from rosim.earth import air, ellipsoid
+from rosim.earth.air import dry_density as dry_density  # A public name of the package.
 from rosim.earth.constants import DRY_AIR_GAS_CONSTANT, MEAN_RADIUS
 from rosim.support.arrays import Array
 

@@ -1,0 +1,19 @@
+# The public names. Each is imported when it is first used.
+from .bending.geometric_optics import doppler_of as doppler_of
+from .bending.geometric_optics import rays_from_doppler as rays_from_doppler
+from .bending.ionosphere import chapman_kappa as chapman_kappa
+from .bending.ionosphere import combine as combine
+from .boundary.background import msis_bending as msis_bending
+from .boundary.optimization import hocke_optimized as hocke_optimized
+from .boundary.optimization import hocke_weight as hocke_weight
+from .boundary.optimization import initial_height_from_weight as initial_height_from_weight
+from .diagnostics import characterize as characterize
+from .inversion.abel import bending_of as bending_of
+from .inversion.abel import log_index_of as log_index_of
+from .inversion.dry import dry_density as dry_density
+from .inversion.dry import dry_pressure as dry_pressure
+from .inversion.dry import dry_temperature as dry_temperature
+from .inversion.dry import refractivity_by_height as refractivity_by_height
+from .moisture.direct import humidity_given_temperature as humidity_given_temperature
+from .moisture.direct import temperature_given_humidity as temperature_given_humidity
+from .pipeline import retrieve as retrieve
