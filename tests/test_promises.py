@@ -17,6 +17,7 @@ import validation
 from tests.helpers import PLACE, difference
 from validation.experiments.regress.baseline import read_baseline
 from validation.experiments.regress.run import check_baseline
+from validation.studies.budget import SOURCE_GROUPS
 from validation.studies.planning import build_plan
 
 STORED = Path(__file__).parent / "stored/1"
@@ -98,6 +99,11 @@ def test_an_old_baseline_shows_a_fault_of_the_hydrostatic_step_too(tmp_path):
     folder = shutil.copytree(STORED / "gate", tmp_path / "gate")
     assert check_baseline(folder, settings={"gravity": "printed"}, workers=1).stage == "hydrostatic"
     assert check_baseline(folder, settings={"initial_height_km": 35}, workers=1).stage is None
+
+
+def test_the_budget_keeps_the_names_and_the_order_of_the_receiver_s_sources():
+    released = ["thermal noise", "clocks", "orbits", "local multipath", "receiver faults"]
+    assert [name for name in SOURCE_GROUPS["Receiver"] if name in released] == released
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -21,7 +21,7 @@ class Recording:
     """The signal on its way through the receiver. The sources change `phase`, `snr` and `position`."""
 
     phase: Array
-    """The excess phase in m, as (signal, time). NaN marks a missing sample."""
+    """The excess phase in m, as (signal, time). It is NaN in the Earth's shadow, and in a gap."""
     snr: Array
     """In V/V and 1 Hz, as (signal, time)."""
     position: Array

@@ -16,7 +16,7 @@ import validation
 from rosim.support.settings import load
 from tests.helpers import along, difference
 from validation.examples import example_path, list_examples
-from validation.studies.budget import SINGLE_SOURCES
+from validation.studies.budget import SINGLE_SOURCES, SOURCE_GROUPS
 from validation.studies.events import Events
 from validation.studies.planning import build_plan
 from validation.studies.settings import Study
@@ -81,12 +81,11 @@ def test_each_source_of_the_budget_is_its_own_and_they_add_up(tmp_path):
     results = validation.run_study(study, tmp_path, workers=1)
     error = results.data.dry_temperature_error.squeeze("retrieval").load()
     size = np.sqrt((error.sel(height=slice(15e3, 40e3)) ** 2).mean(["event", "height"])).to_series()
-    assert set(size[size == 0].index) == {
-        "orbits",
-        "receiver faults",
-        "ionospheric turbulence",
-        "geomagnetic term",
-    }
+    receiver_is_off = set(SOURCE_GROUPS["Receiver"]) - {"thermal noise", "clocks", "local multipath"}
+    assert (
+        set(size[size == 0].index)
+        == {"orbits", "ionospheric turbulence", "geomagnetic term"} | receiver_is_off
+    )
     rest = error.sel(source="all together") - error.sel(source=list(SINGLE_SOURCES)).sum("source")
     assert abs(rest.sel(height=slice(15e3, 40e3))).max() < 0.05 * size["all together"] + 0.05
     assert size["smoothing"] < 0.01 < size["background"]
