@@ -39,7 +39,7 @@ print(code.digest)
 
 
 def test_an_edit_to_a_module_that_python_already_holds_is_refused(tmp_path):
-    edit = "import time; time.sleep(0.05)\n"
+    edit = "import rosim.version, time; time.sleep(0.05)\n"
     edit += "pathlib.Path('rosim/version.py').write_text('__version__ = 2')\n"
     errors = run_python(INSTALL + edit + READ, tmp_path).stderr
     assert "version.py: this file changed" in errors
