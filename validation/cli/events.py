@@ -105,19 +105,24 @@ def retrieve(
         Parameter(help="What to retrieve from, in files that hold both. By default, the phase."),
     ] = None,
     event: Event = None,
+    scheduler: Scheduler = None,
 ) -> int:
     """Retrieve profiles from occultation files, or from folders or archives of them."""
+    from rosim.formats.parsing.endings import find_named_format
     from validation.report.formatting import WARNING
 
-    batch = validation.retrieve_files(
-        files,
-        output,
-        preset=preset or "default",
-        overrides=parse_settings(set),
-        workers=workers,
-        use=use,
-        event=event,
-    )
+    # Only a folder has room for saved work.
+    with resumable() if output.is_dir() or not find_named_format(output) else nullcontext():
+        batch = validation.retrieve_files(
+            files,
+            output,
+            preset=preset or "default",
+            overrides=parse_settings(set),
+            workers=workers,
+            use=use,
+            event=event,
+            scheduler=scheduler,
+        )
     if output.is_file() and len(batch.table) == 1 and not batch.summary["left_out"]:
         row = batch.table.iloc[0]
         line = f"Wrote {output}. Quality: {row['reason'] or row['status']}"

@@ -24,9 +24,10 @@ def compute_digest(*parts: str | bytes) -> str:
     return hashlib.sha256(b"".join(hashes)).hexdigest()[:32]
 
 
-def digest_settings(settings: Settings) -> str:
+def digest_settings(settings: Settings, without: set[str] | None = None) -> str:
     """Compute the digest of settings. A file among them counts by its name and content, not its folder."""
-    return compute_digest(replace_paths(settings, lambda path: Path(digest_file(path))).model_dump_json())
+    with_digests = replace_paths(settings, lambda path: Path(digest_file(path)))
+    return compute_digest(with_digests.model_dump_json(exclude=without))
 
 
 def digest_file(path: Path) -> str:

@@ -5,7 +5,6 @@ of a reanalysis, is used in place and watched like code: if it changes, the run 
 """
 
 import shutil
-from collections.abc import Iterable
 from pathlib import Path
 
 from rosim.support.errors import InputError
@@ -40,12 +39,6 @@ class InputFiles:
             except OSError as error:
                 raise InputError(f"{path}: cannot be read: {error.strerror}") from None
         return self._copies.get(path, path)
-
-    def check_unchanged(self, paths: Iterable[Path]) -> None:
-        """Raise CodeChangedError if any large file among these was written since it was hashed."""
-        for path in paths:
-            if path in self.large:
-                self.large[path].check_unchanged()
 
     def find_edited(self) -> list[Path]:
         """Find the files that now differ from their copies."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def show_progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[], None]]:
+def show_progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Show a bar with the time left, on a terminal or in a notebook. Gives the function that advances it."""
     # Imported late, because workers and commands for one event show no bar.
     from rich.console import Console
@@ -18,5 +18,5 @@ def show_progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[]
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(label, total=total, completed=done)
+        task = bar.add_task(label, total=total)
         yield lambda: bar.advance(task)

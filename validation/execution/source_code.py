@@ -1,9 +1,16 @@
-"""The digest of rosim's own source code, and the check that this is the code that really runs."""
+"""The part of rosim's source that can change a result, its digest, and the proof that this is what runs.
 
+That part is found by following the import statements, also those inside functions. A process hashes the
+source once. A module that it had imported by then stays as it is, whatever happens to the file. So only
+the other files are watched: modules that are imported later, scripts for child processes, and tables.
+"""
+
+import re
 import sys
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -13,33 +20,24 @@ from validation.execution.watched_files import CodeChangedError, WatchedFile, wa
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("rosim", "retrieval", "validation")
-_SOURCE_SUFFIXES = (".py", ".npz")  # Code, and tables such as the geoid.
-_RAY_CODE = (_ROOT / "rosim", _ROOT / "validation" / "studies" / "traced_event.py")
+_TABLE = ".npz"  # Such as the geoid. A table counts with each module in its folder.
+_ONLY_DRAWS = "rosim.display"  # A Simulation imports it to show itself.
 _NUMERICAL_LIBRARIES = ("numba", "numpy", "ppigrf", "pyerfa", "PyIRI", "pymsis", "scipy", "sgp4")
 _ADVICE = "Run the same command again. In a notebook or on a Dask worker, restart Python first"
+# Parsing all modules would take ten times as long. Ruff forbids relative imports, and two on one line.
+_IMPORT = re.compile(r"\n *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*|.*))")
+_SCRIPT = '\nif __name__ == "__main__":'
 
 
 @dataclass(frozen=True)
 class SourceCode:
-    """rosim's source files as this process first saw them, and the versions of its numerical libraries."""
+    """Some of rosim's files, as this process first saw them."""
 
-    files: list[WatchedFile]
-    library_versions: list[str]
-
-    @cached_property
-    def digest(self) -> str:
-        """The digest of all three packages."""
-        return self._compute_digest(self.files)
-
-    @cached_property
-    def rays_digest(self) -> str:
-        """The digest of the code that traces rays. An edit to the retrieval leaves it as it is."""
-        return self._compute_digest(
-            [file for file in self.files if any(map(file.path.is_relative_to, _RAY_CODE))]
-        )
-
-    def _compute_digest(self, files: list[WatchedFile]) -> str:
-        return compute_digest(*(file.content_hash for file in files), *self.library_versions)
+    paths: frozenset[Path]
+    digest: str
+    """Of these files, and of the versions of the numerical libraries."""
+    read_later: list[WatchedFile]
+    """The files whose edit could still reach a result."""
 
     def check_same_as(self, clients_digest: str) -> None:
         """On a worker, raise CodeChangedError unless this is the code of the process that sent the job."""
@@ -50,27 +48,85 @@ class SourceCode:
             )
 
     def check_unchanged(self) -> None:
-        """Raise CodeChangedError if any source file was written since it was hashed."""
-        for file in self.files:
+        """Raise CodeChangedError if the code that runs may no longer be that of the digest."""
+        for file in self.read_later:
             file.check_unchanged(_ADVICE)
 
 
 @cache
-def read_source_code() -> SourceCode:
-    """Hash the source, once in each process. Raise CodeChangedError if Python may hold an older version."""
+def select_source_code(module: str | None, without: tuple[str, ...] = ()) -> SourceCode:
+    """Select a module and all that it imports, except the modules and packages in `without`.
+
+    None selects all of rosim, for work in other programs that may load any of it at any time.
+    Raise CodeChangedError if Python may hold another version of a selected file than the one that was hashed.
+    """
+    files, imported, versions = _hash_source()
+    texts = _follow_imports(module, (*without, _ONLY_DRAWS)) if module else {}
+    folders = {path.parent for path in texts}
+    selected = [
+        file
+        for path, file in files.items()
+        if not module or path in texts or (path.suffix == _TABLE and path.parent in folders)
+    ]
+    for file in selected:
+        file.check_unchanged(_ADVICE)
+        # A time in the future comes from a wrong clock, and tells nothing.
+        if file.path in imported and FIRST_IMPORT_NS < file.status.changed_ns <= time.time_ns():
+            raise CodeChangedError.for_file(file.path, _ADVICE)
+    held = {path for path, text in texts.items() if path in imported and _SCRIPT not in text}
+    return SourceCode(
+        frozenset(file.path for file in selected),
+        compute_digest(*(file.content_hash for file in selected), *versions),
+        [file for file in selected if file.path not in held],
+    )
+
+
+@cache
+def _hash_source() -> tuple[dict[Path, WatchedFile], set[Path], list[str]]:
+    """Give all source files, those that Python has imported, and the versions of the libraries."""
     paths = [path for package in _PACKAGES for path in (_ROOT / package).rglob("*")]
     # An editor's lock file can be a broken link whose name ends in .py.
-    files = watch_files(path for path in paths if path.suffix in _SOURCE_SUFFIXES and path.is_file())
-    imported = {
-        getattr(module, "__file__", None)
-        for name, module in list(sys.modules.items())
-        if name.partition(".")[0] in _PACKAGES
-    }
-    for path, file in files.items():
-        # A time in the future comes from a wrong clock, and tells nothing.
-        if str(path) in imported and FIRST_IMPORT_NS < file.status.changed_ns <= time.time_ns():
-            raise CodeChangedError.for_file(path, _ADVICE)
-    return SourceCode(list(files.values()), [_find_version(name) for name in _NUMERICAL_LIBRARIES])
+    files = watch_files(path for path in paths if path.suffix in (".py", _TABLE) and path.is_file())
+    imported = {_find_file(name, files) for name in list(sys.modules) if name.startswith(_PACKAGES)}
+    return files, set(filter(None, imported)), [_find_version(name) for name in _NUMERICAL_LIBRARIES]
+
+
+def _follow_imports(module: str, without: tuple[str, ...]) -> dict[Path, str]:
+    """Read the file of a module and those of all that it imports."""
+    files = _hash_source()[0]
+    if not _find_file(module, files):
+        raise ValueError(f"{module} is no module of rosim, so the results of its jobs cannot be saved")
+    texts: dict[Path, str] = {}
+    seen, pending = set[str](), [module]
+    while pending:
+        name = pending.pop()
+        if name in seen or f"{name}.".startswith(tuple(f"{each}." for each in without)):
+            continue
+        seen.add(name)
+        if not (path := _find_file(name, files)):
+            continue
+        texts[path] = "\n" + path.read_text(encoding="utf-8") if path.is_file() else ""
+        parent = name.rpartition(".")[0]
+        # A top package loads its public names on first use, so it counts only where it is asked for one.
+        pending += [parent] if "." in parent else []
+        if name in _PACKAGES:
+            pending += _name_modules(each for each in files if each.is_relative_to(path.parent))
+        for plain, source, names in _IMPORT.findall(texts[path]):
+            if (plain or source).partition(".")[0] in _PACKAGES:
+                items = [f"{source}.{each}" for each in re.findall(r"\w+", names)]
+                pending += [each if _find_file(each, files) else source for each in items] or [plain]
+    return texts
+
+
+def _find_file(module: str, files: dict[Path, WatchedFile]) -> Path | None:
+    name = module.replace(".", "/")
+    return next(
+        (path for path in (_ROOT / f"{name}.py", _ROOT / name / "__init__.py") if path in files), None
+    )
+
+
+def _name_modules(paths: Iterable[Path]) -> list[str]:
+    return [".".join(path.relative_to(_ROOT).with_suffix("").parts) for path in paths]
 
 
 def _find_version(library: str) -> str:

@@ -22,13 +22,17 @@ _JOB_LOCK = threading.Lock()
 
 
 class Workers(AbstractContextManager["Workers"]):
-    """`count` local processes, by default one for each core, or the cluster at the address `scheduler`."""
+    """`count` local processes, by default one for each core, or the cluster at the address `scheduler`.
 
-    def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
+    No local process is started for fewer jobs than `least_jobs`.
+    """
+
+    def __init__(self, count: int | None = None, scheduler: str | None = None, least_jobs: int = 2) -> None:
         if count is not None and not 1 <= count <= _MAX_WORKERS:
             raise InputError(f"--workers must lie between 1 and {_MAX_WORKERS}, not {count}")
         if count and scheduler:
             raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+        self._least_jobs = least_jobs
         self._pool = LocalPool(count or loky.cpu_count())
         self._cluster = Cluster(scheduler) if scheduler else None
 
@@ -47,9 +51,9 @@ class Workers(AbstractContextManager["Workers"]):
         call: Callable[..., Result] = partial(_call_on_one_thread, work)
         if self._cluster:
             yield from self._cluster.run(call, iter(jobs), common)
-        elif self._pool.size == 1 or total == 1:
+        elif self._pool.size == 1 or total < self._least_jobs:
             yield from ((job, call(job, *common)) for job in jobs)
-        elif total:
+        else:
             yield from self._pool.run(call, iter(jobs), common)
 
     def __exit__(self, *_: object) -> None:

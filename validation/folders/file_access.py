@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from rosim.formats.occultations.events import StoredEvent, iterate_events
+from rosim.formats.occultations.events import StoredEvent, iterate_events, select_event
 from rosim.support.archives import iterate_members
 from rosim.support.errors import InputError, rename_in_errors
 from rosim.support.unpacking import extract_member
@@ -32,9 +32,11 @@ class LocalFile(NamedTuple):
         with rename_in_errors(self.copy or self.path, self.path):
             yield self.copy or self.path
 
-    def iterate_events(self) -> Iterator[StoredEvent]:
+    def iterate_events(self, only: int | None = None) -> Iterator[StoredEvent]:
+        """Go through all events, or give only the one with this index."""
         with self.reading() as path:
-            yield from (replace(event, path=self.path) for event in iterate_events(path))
+            events = iterate_events(path) if only is None else [select_event(path, only)]
+            yield from (replace(event, path=self.path) for event in events)
 
     def delete_copy(self) -> None:
         if self.copy:

@@ -16,7 +16,7 @@ from rosim.support.errors import InputError
 from rosim.support.files import START_BYTES
 from rosim.support.limits import EVENTS, check_limit
 from rosim.support.names import escape_bytes
-from validation.folders.output import LOCK_FILE, PARTIAL_NAME
+from validation.folders.output import LOCK_FILE, PARTIAL_NAME, UNFINISHED_WORK
 from validation.folders.own_files import identify_content, identify_file
 from validation.folders.record import RECORD_FILE, is_output_folder, read_record
 
@@ -106,7 +106,9 @@ class Search:
             self._keep(FoundFile(folder, relative, problem=f"{folder}: cannot be read: {error.strerror}"))
             return []
         for child in children:
-            is_ours = child.name in (LOCK_FILE, RECORD_FILE) or PARTIAL_NAME.fullmatch(child.name)
+            is_ours = child.name in (LOCK_FILE, RECORD_FILE, UNFINISHED_WORK) or PARTIAL_NAME.fullmatch(
+                child.name
+            )
             if child.name.startswith(".") and not is_ours:
                 self._leave_out(child, HIDDEN)
         return [child for child in children if not child.name.startswith(".")]

@@ -36,6 +36,8 @@ from validation.folders.record import (
 )
 
 LOCK_FILE = ".lock"
+UNFINISHED_WORK = ".rosim-unfinished"
+"""The saved work of a batch, until it has ended."""
 PARTIAL_NAME = re.compile(r"\.[0-9a-f]{32}\.partial")
 """The name of a file or folder that is still being written."""
 

@@ -9,9 +9,10 @@ import xarray as xr
 
 from retrieval.reuse import KeptStages
 from validation.execution.digests import PathChange
+from validation.execution.job import JobError
 
 
-class RetrievalError(Exception):
+class RetrievalError(JobError):
     """The retrieval under test failed on one occultation."""
 
 

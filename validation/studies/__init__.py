@@ -7,12 +7,12 @@ One study passes through these modules, in this order:
    only on the study's seed and on i.
 3. **Plan** (`plan`, `budget`). The `Plan` combines each event with each set of varied settings and with
    each retrieval under test (`retrievers`).
-4. **Jobs** (`jobs`). A `Run` is one retrieval of one recording of one event. A `Job` holds the runs of an
-   event that can use the same rays, since tracing the rays takes most of the time.
-5. **Cache** (`runner`, `cache`). The `Engine` looks up each job's key in the output folder, and sends
-   the jobs that it does not find to the `workers`. A worker (`job_execution`) traces the rays
-   (`traced_event`), adds the receiver's errors, retrieves, and subtracts the truth (`comparison`). The
-   engine saves each job as it ends, so an interrupted study resumes. `cache` explains the keys.
+4. **Jobs** (`runs`, `jobs`). A `Run` is one retrieval of one recording of one event. A `StudyJob` holds the
+   runs of an event that can use the same rays, since tracing the rays takes most of the time. The rays are
+   saved under a key of their own, so another receiver or retrieval reuses them.
+5. **Execution** (`runner`). The engine of `validation.execution` runs the jobs that are not saved yet. A
+   worker (`job_execution`) traces the rays (`traced_event`), adds the receiver's errors, retrieves, and
+   subtracts the truth (`comparison`).
 6. **Results** (`results`, `results_layout`). The saved jobs are collected into results.nc and events.csv.
    The experiment passes in the function that computes the statistics.
 

@@ -15,7 +15,7 @@ from typing import Any
 from rosim.receiver import ERROR_SOURCES
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
-from validation.studies.jobs import Run
+from validation.studies.runs import Run
 from validation.studies.settings import Table
 from validation.studies.stages import BENDING, HYDROSTATIC, INVERSION, Stage
 

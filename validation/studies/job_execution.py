@@ -1,12 +1,11 @@
 """What a worker does with a job: trace, record, retrieve and compare. It saves nothing itself."""
 
-import json
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,11 +14,7 @@ from retrieval.errors.quality import GOOD
 from retrieval.reuse import KeptStages
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from validation.execution.cache import Arrays
-from validation.execution.processes import raise_hidden_interrupt
-from validation.execution.sent_files import SentFiles
-from validation.execution.source_code import read_source_code
-from validation.execution.watched_files import CodeChangedError, WatchedFile, watch_same_file
+from validation.execution.job import JobContext, explain_failure
 from validation.retrievers import RetrievalError, Retriever
 from validation.studies.comparison import (
     QUANTITIES,
@@ -31,7 +26,7 @@ from validation.studies.comparison import (
     interpolate_to_heights,
 )
 from validation.studies.first_guess import draw_first_guess, write_first_guess
-from validation.studies.jobs import Job, Run
+from validation.studies.runs import Run
 from validation.studies.stages import StageReference, isolate_stage
 from validation.studies.traced_event import (
     FileEvent,
@@ -53,75 +48,8 @@ _REPORTED_ATTRIBUTES = (
 # Of a job's profiles, and of its recordings.
 _MOST_KEPT = 32
 
+Arrays = dict[str, Array]
 Kept = TypeVar("Kept")
-
-
-@dataclass(frozen=True, eq=False)
-class WorkerInputs:
-    """A job, with all else that a worker needs for it."""
-
-    job: Job
-    """Its input files are copies, except for the large ones."""
-    saved_rays: dict[str, Arrays]
-    """The job's rays that were in the cache, by key."""
-    user_paths: dict[Path, Path]
-    """For each copy, the user's own file, which messages must name."""
-    large_files: list[WatchedFile]
-    """The input files that are used in place."""
-    code_digest: str
-    """The digest of the source code that the worker must have."""
-
-
-class JobResult(NamedTuple):
-    """What is saved of a job."""
-
-    values: Array
-    """The job's variables, as (run, variable, height)."""
-    rows: list[dict[str, Any]]
-    """For each run, its columns of events.csv: status, reason, time, place and so on."""
-
-    @classmethod
-    def for_failure(cls, job: Job, reason: str) -> Self:
-        """Build the result of a job whose runs have all failed."""
-        return cls(_allocate_values(job), [{"status": "failed", "reason": reason}] * len(job.runs))
-
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls(arrays["values"], json.loads(str(arrays["rows"])))
-
-    def to_arrays(self) -> Arrays:
-        return {"values": self.values, "rows": np.array(json.dumps(self.rows))}
-
-    @property
-    def has_failure(self) -> bool:
-        return any(row["status"] == "failed" for row in self.rows)
-
-
-def execute_job(inputs: WorkerInputs, sent_files: SentFiles | None) -> tuple[JobResult, dict[str, Arrays]]:
-    """Do all runs of a job. Gives its result, and the rays that had to be traced, by key.
-
-    `sent_files` is given on a cluster. A run that fails is recorded as failed, and the others go on.
-    """
-    source_code = read_source_code()
-    source_code.check_same_as(inputs.code_digest)
-    if sent_files:
-        inputs = _move_to_cluster_worker(inputs, sent_files)
-    executor = _JobExecutor(inputs, sent_files)
-    values = _allocate_values(inputs.job)
-    rows = [executor.execute_run(run, out) for run, out in zip(inputs.job.runs, values, strict=True)]
-    source_code.check_unchanged()
-    for file in inputs.large_files:
-        file.check_unchanged()
-    return JobResult(values, rows), executor.new_rays
-
-
-def _move_to_cluster_worker(inputs: WorkerInputs, sent_files: SentFiles) -> WorkerInputs:
-    """Write the files that were sent, check the large ones, and give the inputs with this worker's paths."""
-    sent_files.write()
-    large_files = [watch_same_file(file.path, file) for file in inputs.large_files]
-    job = inputs.job.with_paths(lambda path: sent_files.locate(path) if path in inputs.user_paths else path)
-    user_paths = {sent_files.locate(copy): path for copy, path in inputs.user_paths.items()}
-    return replace(inputs, job=job, user_paths=user_paths, large_files=large_files)
 
 
 def _describe_profile(profile: xr.Dataset) -> dict[str, Any]:
@@ -158,17 +86,14 @@ def _keep(store: dict[str, Kept], key: str, value: Kept) -> Kept:
     return store.setdefault(key, value)
 
 
-def _allocate_values(job: Job) -> Any:
-    return np.full((len(job.runs), len(job.variables), len(job.height)), np.nan, dtype=np.float32)
-
-
-class _JobExecutor:
+class JobExecutor:
     """Does the runs of one job, and keeps the events and profiles that several runs need."""
 
-    def __init__(self, inputs: WorkerInputs, sent_files: SentFiles | None) -> None:
-        self.new_rays: dict[str, Arrays] = {}
-        self._inputs = inputs
-        self._sent_files = sent_files
+    def __init__(
+        self, height: Array, against_physical: bool, variables: Sequence[str], context: JobContext
+    ) -> None:
+        self._height, self._against_physical, self._variables = height, against_physical, variables
+        self._context = context
         self._events: dict[str, TracedEvent | FileEvent] = {}
         self._truths: dict[str, Arrays] = {}
         self._stage_references: dict[str, StageReference] = {}
@@ -189,23 +114,13 @@ class _JobExecutor:
             quality = get_quality(profile)
             if quality == GOOD and np.isnan(values["dry_temperature"]).all():
                 raise RetrievalError("its result has no temperature at any height")
-            out[:] = [values[name] for name in self._inputs.job.variables]
+            out[:] = [values[name] for name in self._variables]
             status, reason = ("good", "") if quality == GOOD else ("flagged", quality)
-        except CodeChangedError:
-            raise
-        except (InputError, RetrievalError) as error:
-            status, reason = "failed", str(error)
-        except Exception as error:  # A bug of ours, but no reason to lose the other events.
-            raise_hidden_interrupt(error)
-            status, reason = "failed", f"unexpected {type(error).__name__}: {error}"
+        except Exception as error:
+            status, reason = "failed", explain_failure(error)
         source = (run.choices_from or run).source  # Of a budget, the run with all errors.
         drawn = {} if isinstance(source, Path) else source.drawn()
-        return row | drawn | {"status": status, "reason": self._name_user_paths(reason)}
-
-    def _name_user_paths(self, message: str) -> str:
-        for copy, path in self._inputs.user_paths.items():
-            message = message.replace(str(copy), str(path))
-        return message
+        return row | drawn | {"status": status, "reason": self._context.name_user_paths(reason)}
 
     def _load_event(self, run: Run) -> TracedEvent | FileEvent:
         """Read the run's file, or use its saved rays, or trace them."""
@@ -215,26 +130,24 @@ class _JobExecutor:
         event: TracedEvent | FileEvent
         if isinstance(run.source, Path):
             event = FileEvent.from_file(run.source, run.file_event)
-        elif key in self._inputs.saved_rays:
-            event = TracedEvent.from_rays(run.source, self._inputs.saved_rays[key])
+        elif key in self._context.shared:
+            event = TracedEvent.from_rays(run.source, self._context.shared[key])
         else:
             event = trace_event(run.source)
-            event.rays["warnings"] = np.array(self._name_user_paths(event.warnings))
-            self.new_rays[key] = event.rays
+            event.rays["warnings"] = np.array(self._context.name_user_paths(event.warnings))
+            self._context.shared[key] = event.rays
         if event.geometry and event.truth is not None:
             site = event.geometry.site
-            self._truths[key] = compute_true_values(
-                event.truth, site.radius_of_curvature, self._inputs.job.height
-            )
+            self._truths[key] = compute_true_values(event.truth, site.radius_of_curvature, self._height)
             self._stage_references[key] = StageReference(event.truth, site.radius_of_curvature, site.latitude)
         self._events[key] = event
         return event
 
     def _prepare_retriever(self, run: Run) -> Retriever:
         retriever = run.retriever
-        if self._sent_files:
+        if locate := self._context.locate_code:
             if retriever.digest not in self._retrievers:
-                self._retrievers[retriever.digest] = retriever.relocate_code(self._sent_files.locate)
+                self._retrievers[retriever.digest] = retriever.relocate_code(locate)
             retriever = self._retrievers[retriever.digest]
         if run.choices_from:
             retriever = retriever.with_choices_from(self._retrieve(run.choices_from))
@@ -255,7 +168,6 @@ class _JobExecutor:
 
     def _compute_waveless_error(self, run: Run, values: Arrays) -> Array:
         """Compute the temperature error that the run would have without waves. It is NaN if unknown."""
-        job = self._inputs.job
         if is_waveless(run):
             return values["dry_temperature_error"]
         if run.twin:
@@ -263,23 +175,23 @@ class _JobExecutor:
             with suppress(InputError, RetrievalError):
                 profile = self._retrieve(run.twin)
                 truth = self._truths[run.twin.rays_key]
-                return compute_errors(profile, truth, job.height, job.against_physical)["dry_temperature"]
-        return np.full(len(job.height), np.nan)
+                return compute_errors(profile, truth, self._height, self._against_physical)["dry_temperature"]
+        return np.full(len(self._height), np.nan)
 
     def _compute_values(self, run: Run) -> Arrays:
         """Compute the job's variables for a run. Without a truth, its errors are NaN."""
-        job, profile = self._inputs.job, self._retrieve(run)
-        values = {name: interpolate_to_heights(profile, name, job.height) for name in job.variables}
+        profile = self._retrieve(run)
+        values = {name: interpolate_to_heights(profile, name, self._height) for name in self._variables}
         if truth := self._truths.get(run.rays_key):
             values["true_dry_temperature"] = truth["dry_temperature"]
-            errors = compute_errors(profile, truth, job.height, job.against_physical)
-            states = self._stage_references[run.rays_key].complete_stages(profile, job.height)
+            errors = compute_errors(profile, truth, self._height, self._against_physical)
+            states = self._stage_references[run.rays_key].complete_stages(profile, self._height)
             for stage, state in states.items():
                 values[f"error_after_{stage}"] = state.dry_temperature - truth["dry_temperature"]
             if run.stage:
                 errors = isolate_stage(run.stage, errors, values["dry_temperature"], states, truth)
             if "specific_humidity" in values and (whole_truth := self._load_event(run).truth) is not None:
-                values |= compare_moisture(profile, whole_truth, job.height)
+                values |= compare_moisture(profile, whole_truth, self._height)
             subtracted = self._compute_values(run.minus) if run.minus else {}
             for name in QUANTITIES:
                 values[f"{name}_error"] = errors[name] - subtracted.get(f"{name}_error", 0.0)

@@ -1,105 +1,29 @@
-"""Runs and jobs, the units of a study's work, with their keys. The module `cache` explains the keys."""
+"""The job of a study: the runs of one event that can use the same rays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from rosim.receiver import Receiver
-from rosim.scenario import Scenario
+import numpy as np
+
 from rosim.support.arrays import Array
-from validation.execution.digests import (
-    PathChange,
-    compute_digest,
-    digest_file,
-    digest_settings,
-    find_paths,
-    replace_paths,
-)
-from validation.execution.source_code import read_source_code
-from validation.retrievers import Retriever
-from validation.studies.first_guess import DrawnFirstGuess
-from validation.studies.stages import Stage
+from validation.execution.cache import Result
+from validation.execution.digests import PathChange, compute_digest
+from validation.execution.job import Job, JobContext
+from validation.execution.source_code import SourceCode, select_source_code
+from validation.retrievers import BuiltInRetriever
+from validation.studies.job_execution import JobExecutor
+from validation.studies.runs import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """One retrieval of one recording of one event."""
+class StudyJob(Job):
+    """Runs that a worker does together, and that are saved together.
 
-    source: Scenario | Path
-    """The event: a scenario to simulate, or an occultation file."""
-    retriever: Retriever
-    noise_draw: int = 0
-    """Which of the event's recordings, each with its own receiver noise."""
-    minus: "Run | None" = None
-    """A run whose errors are subtracted from this run's errors."""
-    choices_from: "Run | None" = None
-    """A run whose assumed noise and initial height the retrieval must use here too."""
-    file_event: int | None = None
-    """Which event, if the source is a file that holds several."""
-    first_guess: DrawnFirstGuess | None = None
-    """The errors of the first guess that is drawn for the retrieval, if it needs one."""
-    twin: "Run | None" = None
-    """The same run without waves, which tells spurious oscillations from lost waves."""
-    samples_from: "Run | None" = None
-    """A run whose sampling times the recording has, so that both get the same noise."""
-    stage: Stage | None = None
-    """Count only the errors that this stage of the retrieval adds."""
-
-    @cached_property
-    def rays_key(self) -> str:
-        """The key of the event's rays. The receiver and the retrieval have no part in it."""
-        if isinstance(self.source, Path):
-            return compute_digest(digest_file(self.source), str(self.file_event))
-        without_receiver = self.source.with_draws_given().model_copy(update={"receiver": Receiver()})
-        return compute_digest(read_source_code().rays_digest, digest_settings(without_receiver))
-
-    @cached_property
-    def recording_key(self) -> str:
-        """The key of the occultation that is retrieved."""
-        receiver = "" if isinstance(self.source, Path) else digest_settings(self.source.receiver)
-        samples = self.samples_from.rays_key if self.samples_from else ""
-        return compute_digest(self.rays_key, receiver, str(self.noise_draw), samples)
-
-    @cached_property
-    def profile_key(self) -> str:
-        """The key of the retrieved profile."""
-        guess = digest_settings(self.first_guess) if self.first_guess else ""
-        choices = self.choices_from.profile_key if self.choices_from else ""
-        return compute_digest(self.recording_key, self.retriever.digest, guess, choices)
-
-    @cached_property
-    def key(self) -> str:
-        other_keys = [other.key if other else "" for other in (self.minus, self.twin)]
-        return compute_digest(self.profile_key, str(self.stage), *other_keys)
-
-    @cached_property
-    def files(self) -> set[Path]:
-        """The input files of the event and of the retrieval's settings."""
-        return find_paths(self.source) | self.retriever.files
-
-    def walk(self) -> Iterator["Run"]:
-        """Go through this run and all the runs that it depends on."""
-        yield self
-        for other in self._other_runs.values():
-            yield from other.walk()
-
-    def with_paths(self, change: PathChange) -> Self:
-        """Copy the run, with `change` applied to the path of each input file."""
-        others: dict[str, Any] = {name: run.with_paths(change) for name, run in self._other_runs.items()}
-        source, retriever = replace_paths(self.source, change), self.retriever.with_paths(change)
-        return replace(self, source=source, retriever=retriever, **others)
-
-    @property
-    def _other_runs(self) -> dict[str, "Run"]:
-        names = ("minus", "choices_from", "twin", "samples_from")
-        return {name: run for name in names if (run := getattr(self, name))}
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """The runs of one event that a worker does together, and that are saved together."""
+    The result has `values`, as (run, variable, height), and `rows`: each run's columns of events.csv.
+    """
 
     positions: tuple[tuple[int, ...], ...]
     """For each run, its index along each of the plan's dimensions."""
@@ -113,26 +37,49 @@ class Job:
     is_floor: bool = False
     """Whether the runs measure the numerical error."""
 
+    def run(self, context: JobContext) -> Result:
+        """Do all runs. One that fails is recorded as failed, and the others go on."""
+        executor = JobExecutor(self.height, self.against_physical, self.variables, context)
+        values = self._allocate_values()
+        return {"values": values, "rows": list(map(executor.execute_run, self.runs, values))}
+
+    def build_failed_result(self, reason: str) -> Result:
+        rows = [{"status": "failed", "reason": reason}] * len(self.runs)
+        return {"values": self._allocate_values(), "rows": rows}
+
+    def can_reuse(self, saved: Result) -> bool:
+        # A failure may have been the machine's fault, so it is tried again.
+        return all(row["status"] != "failed" for row in saved["rows"])
+
     @cached_property
-    def key(self) -> str:
+    def digest(self) -> str:
         run_keys = [run.key for run in self.runs]
-        code = read_source_code().digest
-        return compute_digest(
-            code, self.height.tobytes(), str(self.against_physical), *self.variables, *run_keys
-        )
+        return compute_digest(self.height.tobytes(), str(self.against_physical), *self.variables, *run_keys)
 
     @property
-    def all_runs(self) -> list[Run]:
-        """The job's runs, and the runs that they depend on."""
-        return [needed for run in self.runs for needed in run.walk()]
+    def code(self) -> SourceCode:
+        is_ours = all(isinstance(run.retriever, BuiltInRetriever) for run in self._all_runs)
+        return select_source_code(__name__ if is_ours else None)  # A user's may call any part of rosim.
+
+    @property
+    def shared_keys(self) -> Iterable[str]:
+        return {run.rays_key for run in self._all_runs}
 
     @property
     def files(self) -> set[Path]:
-        """The input files of all runs."""
-        return {path for run in self.all_runs for path in run.files}
+        return {path for run in self._all_runs for path in run.files}
+
+    @property
+    def code_files(self) -> set[Path]:
+        return {path for run in self.runs for path in run.retriever.code_files}
 
     def with_paths(self, change: PathChange) -> Self:
-        """Give the job with `change` applied to the path of each input file."""
-        if not self.files:
-            return self
-        return replace(self, runs=tuple(run.with_paths(change) for run in self.runs))
+        return replace(self, runs=tuple(run.with_paths(change) for run in self.runs)) if self.files else self
+
+    @property
+    def _all_runs(self) -> list[Run]:
+        """The job's runs, and the runs that they depend on."""
+        return [needed for run in self.runs for needed in run.walk()]
+
+    def _allocate_values(self) -> Any:
+        return np.full((len(self.runs), len(self.variables), len(self.height)), np.nan, dtype=np.float32)

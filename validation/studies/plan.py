@@ -27,8 +27,9 @@ from validation.retrievers import Retriever, build_retriever
 from validation.studies import budget
 from validation.studies.events import Events, is_scenario_key
 from validation.studies.first_guess import DrawnFirstGuess
-from validation.studies.jobs import Job, Run
+from validation.studies.jobs import StudyJob
 from validation.studies.profile_variables import MOIST_VARIABLES, PROFILE_VARIABLES
+from validation.studies.runs import Run
 from validation.studies.settings import Study, Table
 from validation.studies.waveless import add_twin, is_waveless, remove_waves
 
@@ -163,12 +164,12 @@ class Plan:
         """How many events are traced a second time, to measure the numerical error."""
         return 0 if self.file else self.study.floor_events
 
-    def build_jobs(self) -> Iterator[Job]:
+    def build_jobs(self) -> Iterator[StudyJob]:
         """Build the jobs of all events."""
         for event in range(self.event_count):
             yield from self.build_event_jobs(event)
 
-    def build_event_jobs(self, event: int) -> Iterator[Job]:
+    def build_event_jobs(self, event: int) -> Iterator[StudyJob]:
         """Build the jobs of the event with this index."""
         for variants in self._variants_by_rays:
             runs = list(self._build_runs(event, variants))
@@ -255,10 +256,10 @@ class Plan:
             )
         return self.study.drawn_first_guess
 
-    def _build_job(self, runs: list[tuple[_Position, Run]]) -> Job:
+    def _build_job(self, runs: list[tuple[_Position, Run]]) -> StudyJob:
         positions = tuple(tuple(position[name] for name in self.dimensions) for position, _ in runs)
         against_physical = self.study.against == "temperature" or self.study.kind == "budget"
-        return Job(
+        return StudyJob(
             positions,
             tuple(run for _, run in runs),
             self.height,

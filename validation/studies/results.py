@@ -18,11 +18,12 @@ import xarray as xr
 from rosim.formats.parsing import netcdf
 from rosim.support.errors import InputError
 from rosim.support.files import replacing, write_text
+from validation.execution.engine import Engine
 from validation.execution.statuses import STATUSES
 from validation.studies.plan import Plan
 from validation.studies.profile_variables import PROFILE_VARIABLES
 from validation.studies.results_layout import RUN_VARIABLES, create_results_file
-from validation.studies.runner import Engine, SavedJob
+from validation.studies.runner import SavedJob, run_missing_jobs
 
 _TEMPERATURE_ERROR_INDEX = list(PROFILE_VARIABLES).index("dry_temperature_error")
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
@@ -39,7 +40,7 @@ def write_results(
 
     `summarize` computes the statistics from the results and that table. They become the group `statistics`.
     """
-    jobs = engine.run_missing_jobs(plan)
+    jobs = run_missing_jobs(engine, plan)
     with replacing(folder / "results.nc") as temporary:
         try:
             events = _collect_results(engine, plan, jobs, temporary)
@@ -62,7 +63,7 @@ def run_in_memory(engine: Engine, plan: Plan, label: str) -> tuple[xr.Dataset, p
 
     A failed run raises InputError. `label` names the plan there, and in the progress bar.
     """
-    jobs = engine.run_missing_jobs(plan, label)
+    jobs = run_missing_jobs(engine, plan, label)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "results.nc"
         events = _collect_results(engine, plan, jobs, path)
@@ -101,8 +102,8 @@ def _load_event(engine: Engine, plan: Plan, event: int, jobs: list[SavedJob]) ->
     arrays["status"] = np.zeros(shape, dtype=np.int8)
     rows = {}
     for job in jobs:
-        result = engine.load_result(job)
-        for position, values, row in zip(job.positions, result.values, result.rows, strict=True):
+        result = job.load(engine)
+        for position, values, row in zip(job.positions, result["values"], result["rows"], strict=True):
             if job.is_floor:
                 arrays["numerical_error"][position] = values[_TEMPERATURE_ERROR_INDEX]
                 continue

@@ -16,7 +16,7 @@ from rosim.formats.datasets.occultation import Geometry
 from rosim.scenario import Scenario
 from rosim.simulation import propagate
 from rosim.support.errors import RosimWarning
-from validation.execution.cache import Arrays
+from validation.execution.cache import Result
 from validation.studies.events import derive_seed
 
 _TRUTH_VARIABLES = (
@@ -59,14 +59,14 @@ class TracedEvent:
     """A simulated event before the receiver's errors are added. Any receiver can record it."""
 
     geometry: Geometry
-    rays: Arrays
+    rays: Result
     """The ideal signal and the truth, for the cache.
 
     The orbits are left out: they take more space than all the rest, and are quick to compute again.
     """
 
     @classmethod
-    def from_rays(cls, scenario: Scenario, rays: Arrays) -> Self:
+    def from_rays(cls, scenario: Scenario, rays: Result) -> Self:
         """Rebuild the event from its saved `rays`."""
         geometry = scenario.event.geometry()
         first = int(np.abs(geometry.time - rays["start"][0]).argmin())

@@ -7,7 +7,7 @@ the retrieval, and the twin has it too. The other is what they lose of the true 
 from dataclasses import replace
 
 from rosim.scenario import Scenario
-from validation.studies.jobs import Run
+from validation.studies.runs import Run
 
 
 def has_waves(scenario: Scenario) -> bool:

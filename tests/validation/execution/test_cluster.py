@@ -1,4 +1,4 @@
-"""Studies on a Dask cluster."""
+"""Studies, climatologies and batches on a Dask cluster."""
 
 import errno
 import itertools
@@ -10,8 +10,9 @@ import pytest
 from distributed import LocalCluster
 
 import rosim
+from tests.archives import pack
 from tests.validation.execution.small_study import assert_same
-from validation import assess_waves, run_study
+from validation import assess_waves, retrieve_files, run_study
 from validation.execution import input_files, sent_files
 from validation.execution.workers import Workers
 
@@ -55,6 +56,21 @@ def test_a_wave_climatology_gets_its_events_and_their_files_from_the_client(tmp_
     )
     assert found.summary["used"] == 2
     assert found.data.identical(expected.data)
+
+
+def test_a_batch_sends_its_events_and_files_and_gets_the_same_profiles(tmp_path, scheduler):
+    table = tmp_path / "table.csv"
+    table.write_text("height_km,temperature_k\n0,288\n12,215\n25,220\n48,270\n80,200\n")
+    event = (Path(__file__).parents[2] / "stored/1/event.nc").read_bytes()
+    archive = pack(tmp_path / "day.tar", {"a.nc": event, "b.nc": event, "cut.nc": event[:5000]})
+    found, expected = (
+        retrieve_files(archive, tmp_path / name, overrides={"background_profile": table}, **{name: value})
+        for name, value in {"scheduler": scheduler, "workers": 1}.items()
+    )
+    assert found.table.drop(columns="output").equals(expected.table.drop(columns="output"))
+    assert found.summary["failed"] == 1
+    for ours, theirs in zip(found.table.output[:2], expected.table.output, strict=False):
+        assert Path(ours).read_bytes() == Path(theirs).read_bytes()
 
 
 def test_workers_get_the_users_code_from_the_client(study, tmp_path, scheduler, monkeypatch):

@@ -83,15 +83,15 @@ def test_a_larger_study_holds_the_smaller_and_traces_only_what_is_new(run_here, 
         results = run_here(overrides)
         return results.data.dry_temperature.load(), results.summary["work"]["events_traced"]
 
-    assert run({"events": 1})[1] == 1
+    assert run({"events": 1})[1] == 2  # The rays of the event, and those of its twin without waves.
     first, traced = run({})
-    assert traced == 1
+    assert traced == 2
     assert first.equals(alone.data.dry_temperature.isel(event=slice(2)))
     for change in ({"retrievals.hocke1997.smoothing_km": 3}, {"scenario.receiver.snr": [200]}):
         changed, traced = run(change)
         assert traced == 0
         assert not changed.equals(first)
-    assert run({"scenario.ionosphere.peak_height_km": 350})[1] == 2
+    assert run({"scenario.ionosphere.peak_height_km": 350})[1] == 4
 
 
 def test_two_runs_cannot_share_a_folder(study, tmp_path):

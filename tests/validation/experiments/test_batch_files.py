@@ -16,7 +16,9 @@ import retrieval
 import rosim
 import validation
 from rosim.formats.parsing import netcdf
+from rosim.support.files import DiskFullError
 from tests.archives import pack
+from validation.experiments.batch.jobs import ProfileJob
 from validation.folders import file_access
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -287,9 +289,18 @@ def test_a_limit_on_the_size_of_files_is_named_with_the_lost_profiles():
     assert "in/b.nc: not retrieved" in process.stderr
 
 
-def test_a_full_disk_is_named_with_the_lost_profiles_even_without_a_report(rosim_command, monkeypatch):
+@pytest.mark.parametrize(
+    ("last_file", "fate"),
+    [
+        ("*.npz", "its profile is lost: out/b.profile.nc: cannot be written: No space left on device"),
+        ("*.nc", "not retrieved, because there was no room left to write"),
+    ],
+)
+def test_a_full_disk_is_named_with_the_lost_profiles_even_without_a_report(
+    rosim_command, monkeypatch, last_file, fate
+):
     def is_full():
-        return bool(list_profiles())
+        return any(Path("out").rglob(last_file))
 
     def create(path, *arguments, real=netcdf.File, **options):
         if arguments == ("w",) and is_full():
@@ -307,8 +318,90 @@ def test_a_full_disk_is_named_with_the_lost_profiles_even_without_a_report(rosim
     status, _, errors = rosim_command("retrieve in -o out")
     assert (status, list_profiles()) == (2, ["a.profile.nc"])
     lost, not_begun, report = errors.splitlines()
-    assert lost.endswith(
-        "in/b.nc: its profile is lost: out/b.profile.nc: cannot be written: No space left on device"
-    )
+    assert lost.endswith(f"in/b.nc: {fate}")
     assert not_begun.startswith("in/c.nc: not retrieved")
     assert report.startswith("out/summary.json: cannot be written: No space left")
+
+
+@pytest.fixture
+def retrieved(monkeypatch):
+    """Lists the files that are really retrieved. The first batch is interrupted at its fourth."""
+    names, stops = [], [KeyboardInterrupt]
+
+    def process(job, context, real=ProfileJob.process):
+        if len(names) == 3 and stops:
+            names.clear()
+            raise stops.pop()
+        names.append(job.event.path.name)
+        return real(job, context)
+
+    monkeypatch.setattr(ProfileJob, "process", process)
+    return names
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_batch_resumes_and_gives_what_it_would_have_given(day, retrieved, monkeypatch, has_links):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    if not has_links:
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    archive = pack(Path("day.tar"), day)
+    with pytest.raises(KeyboardInterrupt):
+        validation.retrieve_files(archive, "out")
+    assert [Path("out", name).stat().st_nlink for name in list_profiles()] == [1 + has_links] * 3
+    validation.retrieve_files(archive, "out")
+    assert len(retrieved) == 16 - 3
+    resumed = {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+    assert not [path for path in Path("out").glob(".*") if path.is_dir()]
+    shutil.rmtree("out")
+    validation.retrieve_files(archive, "out")
+    assert resumed == {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+
+
+@pytest.mark.filterwarnings("ignore:.*is kept as")
+@pytest.mark.parametrize(
+    ("change", "expected"), [("", "d"), ("input", "ad"), ("profile", "bd"), ("settings", "abcd")]
+)
+def test_a_resumed_batch_repeats_what_has_changed(retrieved, real_event, change, expected):
+    put("in/a", "in/b", "in/c", "in/d")
+    with pytest.raises(KeyboardInterrupt):
+        validation.retrieve_files("in", "in/out")
+    if change == "input":
+        shutil.copy(real_event, "in/a")
+    if change == "profile":
+        Path("in/out/b.profile.nc").write_text("edited in place")
+    batch = validation.retrieve_files(
+        "in", "in/out", overrides={"smoothing_km": 2} if change == "settings" else {}
+    )
+    assert ("".join(retrieved), batch.summary["left_out"]) == (expected, [])
+    assert [each.source for each in batch.profiles] == list("abcd")
+
+
+def test_a_profile_names_the_users_file_and_not_its_copy():
+    put("a.nc")
+    table = Path("café/table.csv").absolute()
+    table.parent.mkdir()
+    table.write_text("height_km,temperature_k\n0,288\n12,215\n25,220\n48,270\n80,200\n")
+    (found,) = validation.retrieve_files("a.nc", "out", overrides={"background_profile": table}).profiles
+    assert (
+        found.settings
+        == retrieval.retrieve(rosim.read_occultation("a.nc"), background_profile=table).settings
+    )
+    assert "input-copies" not in str(found.attrs)
+
+
+def test_a_full_disk_accounts_for_each_event_and_the_batch_resumes(day, retrieved, monkeypatch):
+    def link(path, source, real=Path.hardlink_to):
+        if len(list_profiles()) == 2:
+            raise DiskFullError("No space left on device")
+        real(path, source)
+
+    name = Path("day", next(name for name in day if "kompsat" in name))
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "hardlink_to", link)
+        table = validation.retrieve_files(name, "out").table
+    assert (table.event.tolist(), table.output.count()) == (list(range(11)), 2)
+    assert table.reason[10].startswith(f"{name}: event 10: not retrieved")
+    retrieved[:] = [""] * 4  # Past the interruption.
+    assert (validation.retrieve_files(name, "out").table.output.count(), len(retrieved) - 4) == (11, 9)

@@ -1,6 +1,7 @@
 """Retrieve the profiles of occultation files, in parallel if there are many events."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,18 +9,24 @@ from typing import Any
 import pandas as pd
 
 from retrieval.settings import NO_FIRST_GUESS
+from rosim.formats import write_profile
 from rosim.formats.occultations.bufr.library import import_eccodes
-from rosim.formats.occultations.events import Measurement, check_measurement
-from rosim.support.errors import InputError, rename_in_errors
+from rosim.formats.occultations.events import (
+    Measurement,
+    check_measurement,
+    count_events,
+    iterate_events,
+    select_event,
+)
+from rosim.support.errors import InputError, prefix_errors, rename_in_errors
 from rosim.support.files import packing, refuse_overwriting, replacing
-from validation.experiments.batch import jobs
+from validation.execution.job import JobContext, explain_failure
 from validation.experiments.batch.differences import DifferenceStatistics
-from validation.experiments.batch.execution import Batch
-from validation.experiments.batch.jobs import FileJob, RetrievedEvent, SeveralEvents, Target, Task
+from validation.experiments.batch.execution import Batch, RetrievedEvent, tabulate_event
+from validation.experiments.batch.jobs import ProfileJob, Task
 from validation.experiments.batch.report import build_report
 from validation.experiments.batch.results import LazyProfiles, ProfileSource, RetrievedProfiles
 from validation.experiments.batch.settings import choose_output_format
-from validation.folders.file_access import LocalFile
 from validation.folders.file_search import Search, describe_left_out, find_files
 from validation.folders.output import open_output
 from validation.folders.record import REPORT_FILES
@@ -37,6 +44,7 @@ def retrieve_files(
     workers: int | None = None,
     use: Measurement | None = None,
     event: int | None = None,
+    scheduler: str | None = None,
 ) -> RetrievedProfiles:
     """Retrieve the profile of each event in some occultation files.
 
@@ -64,6 +72,8 @@ def retrieve_files(
         What to retrieve from, in files that hold both. By default, the phase.
     event : int, optional
         Retrieve only this event of each file, counted from 0.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on a cluster. Its workers need no access to the files.
 
     Returns
     -------
@@ -95,22 +105,23 @@ def retrieve_files(
     if task.retriever.lacks_first_guess:
         raise InputError(NO_FIRST_GUESS)
     if output is None or (format := choose_output_format(inputs, output)) is None:
-        return _retrieve_to_folder(inputs, output, task, workers)
+        return _retrieve_to_folder(inputs, output, task, workers, scheduler)
     refuse_overwriting([output], [*inputs, *task.retriever.files])
     if format == "bufr":
-        return _retrieve_to_bufr(inputs, output, task, workers)
-    return _retrieve_one(inputs[0], Target(output, output, format), task)
+        return _retrieve_to_bufr(inputs, output, task, workers, scheduler)
+    return _retrieve_one(inputs[0], output, format, task)
 
 
 def _retrieve_to_folder(
-    inputs: list[Path], folder: Path | None, task: Task, workers: int | None
+    inputs: list[Path], folder: Path | None, task: Task, workers: int | None, scheduler: str | None
 ) -> RetrievedProfiles:
     """Retrieve into a folder with a report, or into memory."""
     search = find_files(inputs, folder)
     read = {file.disk_path for file in search.files} | task.retriever.files
-    with open_output(folder, "retrieve", read) as output:
+    with open_output(folder, "retrieve", read) as output, ExitStack() as stack:
         batch = Batch(search.files, task, output, None if folder is None else "netcdf")
-        events = batch.run(workers)
+        stack.callback(batch.delete_saved_work, even_profiles=False)
+        events = batch.run(workers, scheduler)
         if output.earlier_files - set(REPORT_FILES):  # No profile has come to replace them.
             raise _list_failures(events, f"{folder}: no profile was written, so the earlier results are kept")
         results, report = _collect_results(events, search, batch.statistics, task, folder is not None)
@@ -123,32 +134,41 @@ def _retrieve_to_folder(
                 written = sum(each.profile is not None for each in events)
                 ending = f"There is no report, and the folder holds only {format_count(written, 'profile')}"
                 raise _list_failures(events, f"{error}. {ending}") from None
+            batch.delete_saved_work(even_profiles=not batch.disk_is_full)
     return results
 
 
-def _retrieve_one(path: Path, target: Target, task: Task) -> RetrievedProfiles:
+def _retrieve_one(path: Path, output: Path, format: str, task: Task) -> RetrievedProfiles:
     """Retrieve a single event into a netCDF or CSV file."""
-    # A CSV file holds only a part of the profile, so that one stays in memory.
-    task = task._replace(keeps_profiles=target.format == "csv")
-    result = jobs.run_file_job(FileJob(0, LocalFile(path), target), task)
-    if isinstance(result, SeveralEvents):
+    event = next(iterate_events(path)) if task.event is None else select_event(path, task.event)
+    if task.event is None and event.index is not None:
         raise InputError(
-            f"{path}: this file holds {result.number} events, and {target.path} can hold one. Name a"
+            f"{path}: this file holds {count_events(path)} events, and {output} can hold one. Name a"
             " folder for their profiles, or choose one with --event N, or event=N in Python"
         )
+    try:
+        result = ProfileJob(0, event, task).run(JobContext())
+    except Exception as error:
+        with prefix_errors(path):
+            raise InputError(explain_failure(error)) from None
+    with prefix_errors(f"{event.label}: its profile is lost"):
+        write_profile(result["profile"], output, format)
     statistics = DifferenceStatistics()
-    if result.difference is not None and result.row.status == "good":
-        statistics.add(result.difference)
-    return _collect_results([result], Search(None), statistics, task)[0]
+    row = tabulate_event(path, event.index, output, result, statistics)
+    # A CSV file holds only a part of the profile, so that one stays in memory.
+    retrieved = RetrievedEvent(row, result["profile"] if format == "csv" else output.absolute())
+    return _collect_results([retrieved], Search(None), statistics, task)[0]
 
 
-def _retrieve_to_bufr(inputs: list[Path], output: Path, task: Task, workers: int | None) -> RetrievedProfiles:
+def _retrieve_to_bufr(
+    inputs: list[Path], output: Path, task: Task, workers: int | None, scheduler: str | None
+) -> RetrievedProfiles:
     """Write a message for each event, and join them in their order."""
     import_eccodes()
     search = find_files(inputs, output)
     with open_output(None, "retrieve") as temporary_output:
         batch = Batch(search.files, task, temporary_output, "bufr", output)
-        events = batch.run(workers)
+        events = batch.run(workers, scheduler)
         messages = [each.profile for each in events if isinstance(each.profile, Path)]
         if not messages:
             raise InputError(events[0].row.reason)

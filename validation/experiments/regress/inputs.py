@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
@@ -15,9 +16,10 @@ from rosim.scenario import Scenario
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.files import read_bytes, replacing
 from rosim.support.names import escape_bytes
+from validation.execution.cache import Result
 from validation.execution.digests import compute_digest
-from validation.execution.progress import show_progress
-from validation.execution.workers import Workers
+from validation.execution.engine import Engine
+from validation.execution.job import Failure, Job, JobContext
 from validation.experiments.regress.baseline import REAL, Case
 from validation.experiments.regress.suite import choose_group
 from validation.studies.waveless import has_waves
@@ -38,44 +40,51 @@ def list_real_sources(paths: Sequence[Path]) -> list[NamedSource]:
     ]
 
 
-def store_inputs(sources: Sequence[NamedSource], inputs: Path, workers: Workers) -> list[Case]:
+def store_inputs(sources: Sequence[NamedSource], inputs: Path, engine: Engine) -> list[Case]:
     """Simulate or convert each source, store it in the folder `inputs`, and return the cases in order."""
     cases = {}
-    jobs = list(enumerate(sources))
-    with show_progress("Simulating", len(jobs)) as advance:
-        for (index, (name, source)), content in workers.run(_make_file_content, jobs, len(jobs)):
-            if content is None:
-                raise InputError(f"{name}: the worker process crashed on this case")
-            file = f"{index:03}-{compute_digest(content)}.nc"
-            with replacing(inputs / file) as temporary:
-                temporary.write_bytes(content)
-            if isinstance(source, StoredEvent):
-                cases[index] = Case(name=name, group=REAL, file=file)
-            else:
-                cases[index] = Case(
-                    name=name, group=choose_group(source), file=file, has_waves=has_waves(source)
-                )
-            advance()
+
+    def keep(job: _InputJob, result: Result | Failure) -> None:
+        if isinstance(result, Failure):
+            with prefix_errors(job.name):
+                raise InputError(result.reason)
+        file = f"{job.index:03}-{compute_digest(result['content'])}.nc"
+        with replacing(inputs / file) as temporary:
+            temporary.write_bytes(result["content"])
+        if isinstance(source := job.source, StoredEvent):
+            cases[job.index] = Case(name=job.name, group=REAL, file=file)
+        else:
+            cases[job.index] = Case(
+                name=job.name, group=choose_group(source), file=file, has_waves=has_waves(source)
+            )
+
+    engine.map(
+        (_InputJob(index, *each) for index, each in enumerate(sources)), len(sources), "Simulating", keep
+    )
     return [cases[index] for index in sorted(cases)]
 
 
-def _make_file_content(job: tuple[int, NamedSource]) -> bytes:
-    """Make a case's file in rosim's format. A simulated case has its truth in a netCDF group."""
-    _, (name, source) = job
-    with (
-        prefix_errors(name),
-        tempfile.TemporaryDirectory() as folder,
-        warnings.catch_warnings(action="ignore", category=rosim.RosimWarning),
-    ):
-        path = Path(folder) / "case.nc"
-        if isinstance(source, StoredEvent):
-            write_occultation(extract_measurements(source.read_occultation()), path)
-        else:
-            simulation = rosim.simulate(source)
-            truth = simulation.truth[_TRUTH_VARIABLES]
-            occultation = simulation.occultation.assign_attrs(settings=source.model_dump_json())
-            write_occultation(occultation, path, groups={"truth": truth})
-        return path.read_bytes()
+@dataclass(frozen=True)
+class _InputJob(Job):
+    """Makes a case's file in rosim's format. A simulated case has its truth in a netCDF group."""
+
+    index: int
+    name: str
+    source: Scenario | StoredEvent
+
+    def run(self, context: JobContext) -> Result:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            warnings.catch_warnings(action="ignore", category=rosim.RosimWarning),
+        ):
+            path = Path(folder) / "case.nc"
+            if isinstance(self.source, StoredEvent):
+                write_occultation(extract_measurements(self.source.read_occultation()), path)
+            else:
+                simulation = rosim.simulate(self.source)
+                occultation = simulation.occultation.assign_attrs(settings=self.source.model_dump_json())
+                write_occultation(occultation, path, groups={"truth": simulation.truth[_TRUTH_VARIABLES]})
+            return {"content": path.read_bytes()}
 
 
 def read_verified_bytes(path: Path) -> bytes:

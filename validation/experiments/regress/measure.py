@@ -1,6 +1,7 @@
 """Run a retrieval on the cases of a regression gate, and measure its errors in each 5 km layer."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,9 @@ from retrieval.errors.quality import GOOD
 from rosim.formats.datasets.occultation import Geometry
 from rosim.support.arrays import Array
 from rosim.support.errors import InputError
-from validation.execution.progress import show_progress
-from validation.execution.watched_files import CodeChangedError
-from validation.execution.workers import Workers
+from validation.execution.cache import Result
+from validation.execution.engine import Engine
+from validation.execution.job import Failure, Job, JobContext, explain_failure
 from validation.experiments.regress.baseline import EDGES_KM, EDGES_M, HEIGHT_M, Case, CaseResult, Metric
 from validation.experiments.regress.inputs import read_input
 from validation.metrics.oscillation import band_pass
@@ -28,19 +29,36 @@ _WEAKEST_WAVE_RMS_K = 0.3
 _LARGEST_ERROR = 1e9
 
 
-def measure_cases(cases: Sequence[Case], inputs: Path, retriever: Retriever, workers: Workers) -> list[Case]:
+@dataclass(frozen=True)
+class _CaseJob(Job):
+    """Has no digest: a retrieval can change through files that rosim does not see, and a gate must notice."""
+
+    case: Case
+    inputs: Path
+    retriever: Retriever
+
+    def run(self, context: JobContext) -> Result:
+        return {"outcome": _measure_case(self.case, self.inputs, self.retriever)}
+
+
+def measure_cases(cases: Sequence[Case], inputs: Path, retriever: Retriever, engine: Engine) -> list[Case]:
     """Return copies of the cases with the results of this retrieval."""
     results: dict[str, CaseResult] = {}
 
     def count_timeouts() -> int:
         return sum(result.trouble.startswith(_TIMED_OUT) for result in results.values())
 
+    def keep(job: _CaseJob, result: Result | Failure) -> None:
+        if not isinstance(result, Failure):
+            results[job.case.file] = result["outcome"]
+        elif result.is_crash:
+            results[job.case.file] = CaseResult(trouble=f"failed: {result.reason}")
+        else:  # The stored input cannot be read, which is no fault of the retrieval.
+            raise InputError(result.reason)
+
     # A generator, so that the timeouts are counted again before each case is started.
-    jobs = (case for case in cases if count_timeouts() < _MAX_TIMEOUTS)
-    with show_progress("Retrieving", len(cases)) as advance:
-        for case, result in workers.run(_measure_case, jobs, len(cases), inputs.resolve(), retriever):
-            results[case.file] = result or CaseResult(trouble="failed: its worker process crashed")
-            advance()
+    jobs = (_CaseJob(case, inputs.resolve(), retriever) for case in cases if count_timeouts() < _MAX_TIMEOUTS)
+    engine.map(jobs, len(cases), "Retrieving", keep)
     not_tried = CaseResult(trouble=f"failed: not tried, after {_MAX_TIMEOUTS} cases hung")
     return [case.model_copy(update={"outcome": results.get(case.file, not_tried)}) for case in cases]
 
@@ -64,14 +82,9 @@ def _measure_case(case: Case, inputs: Path, retriever: Retriever) -> CaseResult:
         if truth is not None:
             metrics |= _measure_errors(profile, temperature, truth, case.has_waves)
             metrics |= _measure_stages(profile, occultation, truth)
-    except CodeChangedError:
-        raise
-    except TimeLimitError as error:
-        return CaseResult(trouble=f"{_TIMED_OUT}: {error}")
-    except (InputError, RetrievalError) as error:
-        return CaseResult(trouble=f"failed: {error}")
-    except Exception as error:  # A crash of the built-in retrieval is a regression too.
-        return CaseResult(trouble=f"failed: {type(error).__name__}: {error}")
+    except Exception as error:  # A bug in the built-in retrieval is a regression too.
+        state = _TIMED_OUT if isinstance(error, TimeLimitError) else "failed"
+        return CaseResult(trouble=f"{state}: {explain_failure(error)}")
     quality = get_quality(profile)
     return CaseResult(
         trouble="" if quality == GOOD else f"flagged: {quality}",

@@ -8,7 +8,7 @@ from typing import Any
 
 from rosim.support.errors import InputError, prefix_errors
 from rosim.support.settings import validate
-from validation.execution.workers import Workers
+from validation.execution.engine import Engine, open_engine
 from validation.experiments.regress.baseline import (
     BASELINE_FILE,
     Baseline,
@@ -117,14 +117,14 @@ def record_baseline(
         sources += build_typical_suite()
     else:
         sources += read_study_suite(Path(suite))
-    with Workers(workers) as pool:
+    with open_engine(None, workers) as engine:
         if folder is None:
             with tempfile.TemporaryDirectory() as inputs:
-                return _record(sources, Path(inputs), retriever, pool)
+                return _record(sources, Path(inputs), retriever, engine)
         folder = Path(folder)
         with open_output(folder, "regress", real_files) as output:
             old_files = _list_replaceable_inputs(folder, overwrite)
-            recorded = _record(sources, folder / INPUTS_FOLDER, retriever, pool)
+            recorded = _record(sources, folder / INPUTS_FOLDER, retriever, engine)
             write_baseline(recorded.baseline, folder / BASELINE_FILE)
             for name in old_files - {case.file for case in recorded.baseline.cases}:
                 (folder / INPUTS_FOLDER / name).unlink(missing_ok=True)
@@ -168,8 +168,8 @@ def check_baseline(
     for case in before.cases:
         read_verified_bytes(folder / INPUTS_FOLDER / case.file)
     with open_output(output, "regress", names=GATE_FILES) as reports:
-        with Workers(workers) as pool:
-            cases = measure_cases(before.cases, folder / INPUTS_FOLDER, retriever, pool)
+        with open_engine(None, workers) as engine:
+            cases = measure_cases(before.cases, folder / INPUTS_FOLDER, retriever, engine)
         check = BaselineCheck(before, _build_baseline(cases, retriever), allowed, accepted=accept)
         if accept:
             _accept(check, folder, is_locked=reports.folder.samefile(folder))
@@ -269,9 +269,9 @@ def _choose_retriever(
 
 
 def _record(
-    sources: Sequence[NamedSource], inputs: Path, retriever: Retriever, workers: Workers
+    sources: Sequence[NamedSource], inputs: Path, retriever: Retriever, engine: Engine
 ) -> RecordedBaseline:
-    cases = measure_cases(store_inputs(sources, inputs, workers), inputs, retriever, workers)
+    cases = measure_cases(store_inputs(sources, inputs, engine), inputs, retriever, engine)
     _require_some_profile(cases, "nothing is recorded")
     return RecordedBaseline(_build_baseline(cases, retriever))
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from rosim.support.errors import InputError
+from validation.execution.engine import open_engine
 from validation.experiments.reproduce.claims import check_claims
 from validation.experiments.reproduce.report import write_report
 from validation.experiments.reproduce.results import Reproduction
 from validation.experiments.reproduce.simulations import PaperSimulations
 from validation.folders.output import open_output
-from validation.studies.runner import open_engine
 
 _PAPER = "hocke1997"
 

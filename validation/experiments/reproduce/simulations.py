@@ -16,6 +16,7 @@ import retrieval
 import rosim
 from rosim.support.settings import read_toml, validate
 from validation.examples import example_path
+from validation.execution.engine import Engine
 from validation.experiments.study.wave_probes import (
     build_geometry_retriever,
     probe_responses,
@@ -25,7 +26,6 @@ from validation.metrics.ensemble import compute_statistics
 from validation.studies.events import Events
 from validation.studies.plan import Plan
 from validation.studies.results import run_in_memory
-from validation.studies.runner import Engine
 from validation.studies.settings import Study, Table
 
 UPPER_BOUNDARY_PRESETS = ("hocke1997", "jpl-like", "ucar-like")

@@ -11,6 +11,7 @@ import xarray as xr
 from rosim.formats.occultations.events import label_event
 from rosim.scenario import Scenario
 from rosim.support.errors import InputError
+from validation.execution.engine import open_engine
 from validation.experiments.scan.report import add_published_angles, build_report
 from validation.experiments.scan.settings import build_scan_plan
 from validation.folders.output import open_output
@@ -24,7 +25,6 @@ from validation.retrievers import Retriever, UserFunction, build_retriever
 from validation.studies.plan import Plan
 from validation.studies.planning import StudySource, list_inputs
 from validation.studies.results import write_results
-from validation.studies.runner import open_engine
 
 
 def run_scan(

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from rosim.support.errors import InputError
+from validation.execution.engine import Engine
 from validation.experiments.study.detectability_findings import EXAMPLE_WAVELENGTH_KM
 from validation.experiments.study.detectability_report import build_detectability_report
 from validation.experiments.study.wave_probes import (
@@ -27,7 +28,6 @@ from validation.report import Report
 from validation.retrievers import Retriever
 from validation.studies.plan import CASE, Axis, Plan
 from validation.studies.results import run_in_memory, write_results
-from validation.studies.runner import Engine
 from validation.studies.settings import Table
 
 _LEVELS_M = np.array([25e3, 30e3, 35e3, 40e3, 45e3])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from validation.examples import BENCHMARK, example_path
+from validation.execution.engine import open_engine
 from validation.experiments.study.detectability import run_detectability
 from validation.experiments.study.report import build_report
 from validation.folders.output import open_output
@@ -15,7 +16,7 @@ from validation.report.results import Results, finish_results
 from validation.retrievers import Retriever, UserFunction, build_retriever
 from validation.studies.planning import StudySource, build_plan, list_inputs
 from validation.studies.results import write_results
-from validation.studies.runner import open_engine
+from validation.studies.runner import describe_work
 
 
 def run_study(
@@ -89,8 +90,5 @@ def run_study(
                 engine, plan, output.draft, lambda data, _: compute_statistics(data, plan.study)
             )
             report = build_report(plan, statistics, events)
-        report.summary["work"] = {
-            "events_traced": engine.events_traced,
-            "jobs_reused": engine.jobs_reused,
-        }
+        report.summary["work"] = describe_work(engine)
         return finish_results(report, output, is_temporary=folder is None)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from rosim.support.arrays import Array
+from validation.execution.engine import Engine
 from validation.metrics.waves.response import (
     compute_density_scale_height,
     find_resolution,
@@ -22,7 +23,6 @@ from validation.retrievers import BuiltInRetriever, Retriever
 from validation.studies.events import Events
 from validation.studies.plan import Axis, Plan
 from validation.studies.results import run_in_memory
-from validation.studies.runner import Engine
 from validation.studies.settings import Study, Table
 
 _UNSMOOTHED = {"optimization": "none", "initial_height_km": 110, "smoothing_km": 0.1}

@@ -1,32 +1,20 @@
-"""Runs the jobs of a climatology that are not in the engine's cache yet, and saves each one as it ends.
+"""Gives the events of a climatology to the engine, and collects what is measured of them."""
 
-A job's key is the digest of the source code, the retrieval, and the event's own bytes or settings. The worker
-gets those same bytes, so a file that changes during the run cannot leave a wrong result in the cache.
-"""
-
-import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from rosim.formats.occultations.events import StoredEvent
 from rosim.scenario import Scenario
-from rosim.support.errors import InputError
 from rosim.support.limits import EVENTS, check_limit
-from validation.execution.digests import compute_digest, find_paths, replace_paths
-from validation.execution.progress import show_progress
-from validation.execution.sent_files import SentFiles
-from validation.execution.source_code import read_source_code
-from validation.execution.watched_files import CodeChangedError
-from validation.experiments.waves.climatology.jobs import Job, Measurement, Task, run_job
-from validation.experiments.waves.climatology.sources import (
-    Event,
-    Source,
-    count_known_events,
-    iterate_sources,
-)
+from validation.execution.cache import Result
+from validation.execution.digests import find_paths
+from validation.execution.engine import Engine
+from validation.execution.job import Failure
+from validation.experiments.waves.climatology.jobs import FileJob, Measurement, MemoryJob
+from validation.experiments.waves.climatology.sources import Source
+from validation.folders.event_jobs import FileEvents
+from validation.folders.file_search import FoundFile
 from validation.retrievers import BuiltInRetriever
-from validation.studies.jobs import Run
-from validation.studies.runner import Engine
 
 Position = tuple[int, int]
 """The index of a source, and of an event in it."""
@@ -41,96 +29,20 @@ def measure_events(
     engine: Engine, sources: Sequence[Source], retriever: BuiltInRetriever, scratch: Path
 ) -> dict[Position, Measurement]:
     """Measure every event of the sources, in their order. One that fails does not stop the others."""
-    runner = _Runner(engine, retriever, find_named_files(sources, retriever))
-    events = iterate_sources(dict(enumerate(sources)), scratch, whole_netcdf=True)
-    runner.run(events, sum(map(count_known_events, sources)))
+    check_limit(len(sources), EVENTS, "events")
+    found: dict[Position, Measurement] = {}
 
-    # The workers have now opened each netCDF file, and have counted the events of those that hold several.
-    counts = {index: each.row["events"] for (index, _), each in runner.found.items() if "events" in each.row}
-    files = {index: sources[index] for index in counts}
-    runner.run(iterate_sources(files, scratch, whole_netcdf=False), sum(counts.values()))
-    return dict(sorted(runner.found.items()))
+    def keep(number: int, index: int | None, result: Result | Failure) -> None:
+        found[number, index or 0] = Measurement.from_result(result)
 
-
-class _Runner:
-    def __init__(self, engine: Engine, retriever: BuiltInRetriever, named_files: set[Path]) -> None:
-        self.found: dict[Position, Measurement] = {}
-        self._engine = engine
-        self._copies = {path: engine.input_files.locate(path) for path in sorted(named_files)}
-        large = engine.input_files.large
-        small = [copy for path, copy in self._copies.items() if path not in large]
-        self._task = Task(
-            retriever.with_paths(self._copies.__getitem__),
-            read_source_code().digest,
-            SentFiles.from_paths(small) if engine.workers.is_cluster else None,
-            list(large.values()),
-        )
-
-    def run(self, events_by_source: Iterable[tuple[int, Iterator[Event]]], total: int) -> None:
-        if not total:
-            return
-        check_limit(len(self.found) + total, EVENTS, "events")
-        engine = self._engine
-        with show_progress("Profiles", total) as advance:
-            jobs = self._list_missing_jobs(events_by_source, advance)
-            for job, outputs in engine.workers.run(run_job, jobs, total, self._task):
-                read_source_code().check_unchanged()
-                engine.input_files.check_unchanged(self._copies)
-                measurement, rays = outputs or (Measurement.for_failure("it crashed the process"), None)
-                if rays:
-                    engine.cache.save(job.rays_key, rays)
-                    engine.events_traced += 1
-                # A failure may have been the machine's fault, so it is not saved, and is tried again.
-                if measurement.row.get("status") == "failed":
-                    for path, copy in self._copies.items():
-                        measurement.row["reason"] = measurement.row["reason"].replace(str(copy), str(path))
-                else:
-                    engine.cache.save(job.key, measurement.to_arrays())
-                self.found[job.position] = measurement
-                advance()
-
-    def _list_missing_jobs(
-        self, events_by_source: Iterable[tuple[int, Iterator[Event]]], advance: Callable[[], None]
-    ) -> Iterator[Job]:
-        """Read the events one by one, so that few are in memory at any time."""
-        for source, events in events_by_source:
-            number = 0
-            try:
-                for event in events:
-                    job = self._build_job((source, number), event)
-                    number += 1
-                    if saved := self._engine.cache.load(job.key):
-                        self.found[job.position] = Measurement.from_arrays(saved)
-                        self._engine.jobs_reused += 1
-                        advance()
-                    else:
-                        yield job._replace(
-                            saved_rays=self._engine.cache.load(job.rays_key) if job.rays_key else None
-                        )
-            except CodeChangedError:
-                raise
-            except InputError as error:
-                ending = f", from event {number} on" if number else ""
-                self.found[source, number] = Measurement.for_failure(f"{error}{ending}")
-                advance()
-
-    def _build_job(self, position: Position, event: Event) -> Job:
-        retriever, rays_key = self._task.retriever, ""
-        parts: list[str | bytes]
-        if isinstance(event, Scenario):
-            event = replace_paths(event, self._copies.__getitem__)
-            run = Run(event, retriever)
-            parts, rays_key = [run.key], run.rays_key
-        elif isinstance(event, StoredEvent):
-            parts = [
-                event.content if isinstance(event.content, bytes) else event.content.content,
-                str(event.subset),
-            ]
-        else:
-            parts = [pickle.dumps(event)]
-        return Job(
-            position,
-            compute_digest("waves", self._task.code_digest, retriever.digest, *parts),
-            event,
-            rays_key,
-        )
+    files = {number: each for number, each in enumerate(sources) if isinstance(each, FoundFile)}
+    jobs = (
+        MemoryJob.from_source(number, each, retriever)
+        for number, each in enumerate(sources)
+        if not isinstance(each, FoundFile)
+    )
+    engine.map(jobs, len(sources) - len(files), "Profiles", lambda job, result: keep(job.number, 0, result))
+    events = FileEvents(engine, files, scratch, "Profiles", partial(FileJob, retriever=retriever), keep)
+    events.run_files()
+    events.run_remaining_events()
+    return dict(sorted(found.items()))

@@ -1,121 +1,110 @@
 """What a worker does for a climatology: retrieve one event, and measure its waves and its noise."""
 
-import json
-from pathlib import Path
-from typing import Any, NamedTuple
+import pickle
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
-import numpy as np
 import xarray as xr
 
 from retrieval.errors.quality import GOOD
 from retrieval.pipeline import run_stages
-from rosim.formats.occultations import ropp
-from rosim.formats.occultations.events import StoredEvent
 from rosim.formats.parsing import netcdf
 from rosim.scenario import Scenario
+from rosim.simulation import Simulation
 from rosim.support.errors import InputError
-from validation.execution.cache import Arrays
-from validation.execution.digests import replace_paths
-from validation.execution.processes import raise_hidden_interrupt
-from validation.execution.sent_files import SentFiles
-from validation.execution.source_code import read_source_code
-from validation.execution.watched_files import WatchedFile, watch_same_file
-from validation.experiments.waves.climatology.sources import Event, EventInMemory
+from validation.execution.cache import Result
+from validation.execution.digests import PathChange, compute_digest, replace_paths
+from validation.execution.job import Failure, Job, JobContext
+from validation.folders.event_jobs import EventJob
 from validation.metrics.wave_climatology.background import TROPOPAUSE_HEIGHT_M, measure_tropopause
 from validation.metrics.wave_climatology.energy import ProfileWaves
 from validation.retrievers import BuiltInRetriever
 from validation.studies.comparison import interpolate_to_heights
+from validation.studies.runs import Run
 from validation.studies.traced_event import TracedEvent, trace_event
 
 _LONGEST_LOST_M = 3e3  # If the filter removes longer waves than this, the correction is not reliable.
 
 
-class Task(NamedTuple):
-    """What all jobs have in common."""
-
-    retriever: BuiltInRetriever
-    code_digest: str
-    """The digest of the source code that the worker must have."""
-    sent_files: SentFiles | None
-    """On a cluster, the small files that the settings name."""
-    large_files: list[WatchedFile]
-
-
-class Job(NamedTuple):
-    position: tuple[int, int]
-    """The index of the source, and of the event in it."""
-    key: str
-    event: Event
-    rays_key: str = ""
-    saved_rays: Arrays | None = None
-
-
 class Measurement(NamedTuple):
-    """What is saved of an event."""
+    """What is measured of an event."""
 
     row: dict[str, Any]
-    """Its columns of events.csv. For a netCDF file that holds several events, only `events`: their number."""
+    """Its columns of events.csv."""
     waves: ProfileWaves | None = None
 
     @classmethod
-    def for_failure(cls, reason: str) -> "Measurement":
-        return cls({"status": "failed", "reason": reason})
+    def from_result(cls, result: Result | Failure) -> "Measurement":
+        if isinstance(result, Failure):
+            return cls({"status": "failed", "reason": result.reason})
+        waves = ProfileWaves(*(result[name] for name in ProfileWaves._fields)) if len(result) > 1 else None
+        return cls(result["row"], waves)
+
+
+@dataclass(frozen=True, eq=False)
+class FileJob(EventJob):
+    """Measures one event of a file."""
+
+    retriever: BuiltInRetriever
+
+    def process(self, context: JobContext) -> Result:
+        truth = None
+        if isinstance(self.event.content, bytes):
+            with netcdf.open_content(self.event.content) as file:
+                truth = netcdf.read_dataset(file, "truth") if "truth" in file.groups else None
+        return _measure(self.event.read_occultation(), truth, self.retriever)
+
+    @property
+    def digest(self) -> str:
+        return compute_digest(self.event_digest, self.retriever.digest)
+
+    def with_paths(self, change: PathChange) -> Self:
+        return replace(self, retriever=self.retriever.with_paths(change))
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryJob(Job):
+    """Measures an occultation in memory with its truth, or simulates a scenario first."""
+
+    number: int
+    event: Scenario | tuple[xr.Dataset, xr.Dataset | None]
+    retriever: BuiltInRetriever
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "Measurement":
-        waves = ProfileWaves(*(arrays[name] for name in ProfileWaves._fields)) if len(arrays) > 1 else None
-        return cls(json.loads(str(arrays["row"])), waves)
+    def from_source(
+        cls, number: int, source: Scenario | Simulation | xr.Dataset, retriever: BuiltInRetriever
+    ) -> Self:
+        if isinstance(source, Simulation):
+            return cls(number, (source.occultation, source.truth[["dry_temperature"]]), retriever)
+        return cls(number, source if isinstance(source, Scenario) else (source, None), retriever)
 
-    def to_arrays(self) -> Arrays:
-        return {"row": np.array(json.dumps(self.row))} | (self.waves._asdict() if self.waves else {})
+    def run(self, context: JobContext) -> Result:
+        if not isinstance(self.event, Scenario):
+            return _measure(*self.event, self.retriever)
+        (key,) = self.shared_keys
+        if key not in context.shared:
+            context.shared[key] = trace_event(self.event).rays
+        traced = TracedEvent.from_rays(self.event, context.shared[key])
+        return _measure(traced.record(self.event, 0), traced.truth, self.retriever)
 
+    @property
+    def digest(self) -> str:
+        if isinstance(self.event, Scenario):
+            return Run(self.event, self.retriever).key
+        return compute_digest(pickle.dumps(self.event), self.retriever.digest)
 
-def run_job(job: Job, task: Task) -> tuple[Measurement, Arrays | None]:
-    """Measure one event, or say why that failed. Also give its rays, if they had to be traced."""
-    read_source_code().check_same_as(task.code_digest)
-    event, retriever, new_rays = job.event, task.retriever, None
-    large_files = [watch_same_file(file.path, file) for file in task.large_files]
-    if sent := task.sent_files:
-        sent.write()
+    @cached_property
+    def shared_keys(self) -> Iterable[str]:
+        return [Run(self.event, self.retriever).rays_key] if isinstance(self.event, Scenario) else []
 
-        def locate(path: Path) -> Path:
-            return sent.locate(path) if path in sent.contents else path
-
-        retriever = retriever.with_paths(locate)
-        event = replace_paths(event, locate) if isinstance(event, Scenario) else event
-    try:
-        if isinstance(event, Scenario):
-            if (rays := job.saved_rays) is None:
-                rays = new_rays = trace_event(event).rays
-            traced = TracedEvent.from_rays(event, rays)
-            event = EventInMemory(traced.record(event, 0), traced.truth)
-        if isinstance(event, StoredEvent):
-            measurement = _measure_stored(event, retriever)
-        else:
-            measurement = _measure(event.occultation, event.truth, retriever)
-    except InputError as error:
-        measurement = Measurement.for_failure(str(error))
-    except Exception as error:  # A bug of ours, but no reason to lose the other events.
-        raise_hidden_interrupt(error)
-        measurement = Measurement.for_failure(f"unexpected {type(error).__name__}: {error}")
-    read_source_code().check_unchanged()
-    for file in large_files:
-        file.check_unchanged()
-    return measurement, new_rays
+    def with_paths(self, change: PathChange) -> Self:
+        event = replace_paths(self.event, change) if isinstance(self.event, Scenario) else self.event
+        return replace(self, event=event, retriever=self.retriever.with_paths(change))
 
 
-def _measure_stored(event: StoredEvent, retriever: BuiltInRetriever) -> Measurement:
-    truth = None
-    if isinstance(event.content, bytes):
-        with netcdf.open_content(event.content) as file:
-            if (count := ropp.count_events(file)) > 1:
-                return Measurement({"events": count})
-            if "truth" in file.groups:
-                truth = netcdf.read_dataset(file, "truth")
-    return _measure(event.read_occultation(), truth, retriever)
-
-
-def _measure(occultation: xr.Dataset, truth: xr.Dataset | None, retriever: BuiltInRetriever) -> Measurement:
+def _measure(occultation: xr.Dataset, truth: xr.Dataset | None, retriever: BuiltInRetriever) -> Result:
     profile, inversion = run_stages(occultation, retriever.preset, retriever.settings.given())
     found = profile.attrs
     reasons = [] if found["quality"] == GOOD else [found["quality"]]
@@ -143,6 +132,5 @@ def _measure(occultation: xr.Dataset, truth: xr.Dataset | None, retriever: Built
                 )
     except InputError as error:
         reasons.append(str(error))
-    return Measurement(
-        {"status": "flagged" if reasons else "good", "reason": "; ".join(reasons)} | row, waves
-    )
+    status = {"status": "flagged" if reasons else "good", "reason": "; ".join(reasons)}
+    return {"row": status | row} | (waves._asdict() if waves else {})

@@ -7,6 +7,7 @@ from typing import Any
 from retrieval.settings import NO_FIRST_GUESS
 from rosim.formats.parsing import netcdf
 from rosim.support.errors import InputError, warn
+from validation.execution.engine import open_engine
 from validation.experiments.waves.climatology.execution import find_named_files, measure_events
 from validation.experiments.waves.climatology.profiles import collect_profiles, tabulate_events
 from validation.experiments.waves.climatology.report import build_report
@@ -20,7 +21,7 @@ from validation.folders.record import RESULT_FILES
 from validation.metrics.wave_climatology.means import allow_for_unseen_turbulence, compute_climatology
 from validation.retrievers import BuiltInRetriever
 from validation.studies.results import write_events
-from validation.studies.runner import open_engine
+from validation.studies.runner import describe_work
 from validation.studies.settings import Study
 
 _TITLE = "Wave climatology"
@@ -71,10 +72,7 @@ def run_climatology(
         report = build_report(data, statistics, events, settings, retriever.description)
         report.summary["settings"] = record
         report.summary["left_out"] = [each._asdict() for each in left_out]
-        report.summary["work"] = {
-            "events_traced": engine.events_traced,
-            "jobs_reused": engine.jobs_reused,
-        }
+        report.summary["work"] = describe_work(engine)
         if folder is not None:
             netcdf.write(output.draft / "results.nc", data, {"statistics": statistics})
             write_events(output.draft, events)

@@ -1,21 +1,17 @@
 """The events of a climatology: from files, from memory, or from a study that is yet to be simulated."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
-from rosim.formats.occultations.bufr.messages import is_bufr
-from rosim.formats.occultations.events import StoredEvent, count_events, iterate_events
-from rosim.formats.parsing import netcdf
+from rosim.formats.occultations.events import iterate_events
 from rosim.scenario import Scenario
 from rosim.simulation import Simulation
 from rosim.support.archives import is_archive
 from rosim.support.errors import InputError, prefix_errors
-from rosim.support.files import read_bytes
 from rosim.support.settings import load, validate
-from validation.folders.file_access import LocalFile, open_files
 from validation.folders.file_search import FoundFile, LeftOut, Search, find_files
 from validation.studies.events import Events, is_scenario_key
 from validation.studies.plan import resolve_paths
@@ -24,14 +20,6 @@ from validation.studies.settings import Study
 Source = FoundFile | xr.Dataset | Simulation | Scenario
 
 _KEYS_OF_EVENTS = {"title", "seed", "events", "year", "constellation", "scenario", "draw", "cases"}
-
-
-class EventInMemory(NamedTuple):
-    occultation: xr.Dataset
-    truth: xr.Dataset | None
-
-
-Event = StoredEvent | EventInMemory | Scenario
 
 
 def is_study(source: object) -> bool:
@@ -104,40 +92,3 @@ def list_sources(given: Sequence[Any], output_folder: Path | None) -> tuple[list
     for each in given:
         sources += search.add(each) if isinstance(each, Path) else [each]
     return sources, search.left_out
-
-
-def count_known_events(source: Source) -> int:
-    """Count a source's events without opening a netCDF file or an archive. A file in those counts as one."""
-    if not isinstance(source, FoundFile) or source.archive or source.problem:
-        return 1
-    try:
-        return count_events(source.path) if is_bufr(source.path) else 1
-    except InputError:
-        return 1
-
-
-def iterate_sources(
-    sources: Mapping[int, Source], scratch: Path, whole_netcdf: bool
-) -> Iterator[tuple[int, Iterator[Event]]]:
-    """Give the events of each source. They must be used up before the next source is asked for.
-
-    A damaged file can crash the netCDF library, so a worker must be the first to open it. With
-    `whole_netcdf`, a netCDF file is therefore given as one event, even if it holds several.
-    """
-    for index, source in sources.items():
-        if isinstance(source, Scenario):
-            yield index, iter([source])
-        elif isinstance(source, Simulation):
-            yield index, iter([EventInMemory(source.occultation, source.truth[["dry_temperature"]])])
-        elif isinstance(source, xr.Dataset):
-            yield index, iter([EventInMemory(source, None)])
-    files = {index: source for index, source in sources.items() if isinstance(source, FoundFile)}
-    for index, file in open_files(files, scratch):
-        yield index, _iterate_unopened(file) if whole_netcdf else file.iterate_events()
-        file.delete_copy()
-
-
-def _iterate_unopened(file: LocalFile) -> Iterator[StoredEvent]:
-    with file.reading() as path:
-        content = b"" if is_bufr(path) else read_bytes(path)
-    yield from [StoredEvent(file.path, content)] if netcdf.is_netcdf(content) else file.iterate_events()
