@@ -1,19 +1,20 @@
 """Running PyIRI, with faster equivalents of its two slowest functions.
 
 In every call PyIRI reads its coefficients from disk, and computes thousands of spherical harmonics one by
-one. While rosim calls it, the coefficients are cached and SciPy computes all harmonics at once.
+one. So rosim runs a private copy of PyIRI's module, in which the coefficients are cached and SciPy computes
+all harmonics at once. Other users of PyIRI in the same process do not see that.
 """
 
+import importlib.util
 import logging
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy.special import sph_legendre_p_all
@@ -31,12 +32,8 @@ def compute_density(
 ) -> Array:
     """Compute the electron density in m⁻³, as (height, place), at an hour of the day in UT."""
     with _ONE_THREAD_AT_A_TIME:
-        library, faster = _import_library()
-        with (
-            _warning_instead_of_logging(),
-            warnings.catch_warnings(action="ignore"),
-            patch.dict(vars(library), faster),
-        ):
+        library = _import_library()
+        with _warning_instead_of_logging(), warnings.catch_warnings(action="ignore"):
             *_, density = library.IRI_density_1day(
                 day.year,
                 day.month,
@@ -77,8 +74,8 @@ def _warning_instead_of_logging() -> Iterator[None]:
         )
 
 
-def _import_library() -> tuple[Any, dict[str, Callable[..., Array]]]:
-    """Import PyIRI. Also give the replacements for its functions, if they are known to fit its version."""
+def _import_library() -> Any:
+    """Import PyIRI's module, with the faster functions if they are known to fit its version."""
     raise_exceptions = logging.raiseExceptions
     try:
         import PyIRI
@@ -86,18 +83,16 @@ def _import_library() -> tuple[Any, dict[str, Callable[..., Array]]]:
     except ImportError:
         raise InputError("ionosphere.kind: 'iri' needs PyIRI. Add it with: pip install PyIRI") from None
     logging.raiseExceptions = raise_exceptions  # Importing PyIRI changes this global setting.
-    if PyIRI.__version__ != _KNOWN_VERSION:
-        return sh_library, {}
-    return sh_library, {
-        "load_coeff_matrices": _with_cache(sh_library.load_coeff_matrices),
-        "real_SH_func": _real_harmonics,
-    }
+    return _build_faster_copy(sh_library) if PyIRI.__version__ == _KNOWN_VERSION else sh_library
 
 
 @cache
-def _with_cache(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Wrap a function in a cache that lasts from call to call."""
-    return cache(function)
+def _build_faster_copy(module: Any) -> Any:
+    copy: Any = importlib.util.module_from_spec(module.__spec__)
+    module.__spec__.loader.exec_module(copy)
+    copy.load_coeff_matrices = cache(copy.load_coeff_matrices)
+    copy.real_SH_func = _real_harmonics
+    return copy
 
 
 def _real_harmonics(colatitude: Array, longitude: Array, lmax: int = 29) -> Array:
