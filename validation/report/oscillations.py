@@ -10,7 +10,7 @@ from validation.report import Report
 from validation.report import ensemble_plots as plots
 from validation.report.axes import limit_axes
 from validation.report.combinations import each_combination
-from validation.report.formatting import format_significant
+from validation.report.formatting import format_significant, list_some
 from validation.report.panels import add_panels
 
 _FLOOR_FACTOR = 3.0  # An oscillation is "well above" the numerical floor if it is this many times larger.
@@ -64,6 +64,23 @@ def add_oscillations(
     if has_waves and statistics["fraction_without_twin"].max() > 0.5:
         findings[0] += " Without a twin that has no waves, these are rough estimates."
     return findings
+
+
+def advise_on_waves(statistics: xr.Dataset) -> str:
+    """Say from which height on a retrieved wave may be false, for a study that asks about oscillations."""
+    limit = f"{statistics.attrs['onset_k']:g} K rms"
+    onsets_km = statistics["oscillation_onset"].values.ravel() / 1e3
+    if not (count := int(np.isfinite(onsets_km).sum())):
+        return f"Do not blame these conditions for a wave above 20 km: they cause under {limit}."
+    if len(onsets_km) == 1:
+        return (
+            f"Test a wave above {onsets_km[0]:.0f} km before you trust it: from there, false ones pass"
+            f" {limit}."
+        )
+    return (
+        f"Test a wave before you trust it: in {count} of {len(onsets_km)} combinations, false ones pass"
+        f" {limit}, from {np.nanmedian(onsets_km):.0f} km upward in the median one."
+    )
 
 
 def _build_table(statistics: xr.Dataset) -> pd.DataFrame:
@@ -128,7 +145,7 @@ def _describe(table: pd.DataFrame, viewing: str) -> list[str]:
     findings = [sentence]
     if len(rows) > 2:
         strong = rows["Settings"][rows["Median (K)"] >= _STRONG_K]
-        names = f": {'; '.join(strong)}" if 0 < len(strong) <= _MOST_NAMED else ""
+        names = f": {list_some(list(strong), _MOST_NAMED)}" if len(strong) else ""
         findings.append(
             f"Of {len(rows)} combinations, {len(strong)} oscillate by {_STRONG_K:g} K or more{names}."
         )

@@ -160,6 +160,12 @@ def test_one_retrieval_gets_advice_and_no_word_of_negligible_oscillations():
     assert "oscillation" not in " ".join([*calm.findings, *(block.get("text", "") for block in calm._blocks)])
 
 
+def test_a_study_of_oscillations_says_where_they_begin():
+    wave = np.sin(2 * np.pi * HEIGHT / 4e3) * np.sqrt(2) * 0.1 * np.exp((HEIGHT - 32e3) / 14e3)
+    assert ask([wave, -wave], kind="oscillations").findings[0].startswith("Test a wave above 32 km")
+    assert ask([wave / 100, wave / 100], kind="oscillations").findings[0].startswith("Do not blame")
+
+
 def test_a_sigma_that_is_too_small_is_named():
     assert any(
         re.match("Do not rely on the stated σ.* 3[6-9]%", each) for each in ask(2 * draw(1, 200)).findings

@@ -16,7 +16,7 @@ from validation.report.ensemble import (
 )
 from validation.report.formatting import WARNING
 from validation.report.moisture import add_moisture
-from validation.report.oscillations import add_oscillations
+from validation.report.oscillations import add_oscillations, advise_on_waves
 from validation.report.stages import add_stages
 from validation.report.varied import add_varied_settings
 from validation.report.verdicts import add_cases, add_ranking
@@ -33,9 +33,12 @@ def build_report(plan: Plan, statistics: xr.Dataset, events: pd.DataFrame) -> Re
         findings += add_budget(report, statistics)
         statistics = statistics.sel({SOURCE: budget.ALL})
     elif kind == "oscillations":
-        findings += add_oscillations(report, statistics, viewing, is_asked=True) or [
-            f"{WARNING} oscillations are measured at 35–50 km, and no profile has a result there."
-        ]
+        if findings := add_oscillations(report, statistics, viewing, is_asked=True):
+            findings[0] = f"{advise_on_waves(statistics)} {findings[0]}"
+        else:
+            findings = [
+                f"{WARNING} oscillations are measured at 35–50 km, and no profile has a result there."
+            ]
     findings += add_moisture(report, statistics)
 
     ranking, varied, cases = (
