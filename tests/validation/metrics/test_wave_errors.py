@@ -37,6 +37,11 @@ def test_a_weak_true_wave_does_not_explain_a_large_error_of_its_wavelength():
     assert measure(sine(5e3), 0.3 * sine(5e3))[0] == pytest.approx(0.32, abs=0.03)
 
 
+def test_the_regression_follows_a_loss_that_changes_with_height():
+    """The wave is lost above 32 km only. What is left over holds the window at its calibrated width."""
+    assert measure(-sine(5e3) * (HEIGHT > 32e3), sine(5e3))[0] == pytest.approx(0.173, abs=0.015)
+
+
 @pytest.mark.parametrize("ruined", ["run", "twin"])
 def test_a_ruined_profile_is_not_taken_for_lost_waves(ruined):
     true, garbage = sine(6e3), 50 * sine(3e3)
