@@ -4,9 +4,9 @@ from .bending.geometric_optics import rays_from_doppler as rays_from_doppler
 from .bending.ionosphere import chapman_kappa as chapman_kappa
 from .bending.ionosphere import combine as combine
 from .boundary.background import msis_bending as msis_bending
-from .boundary.optimization import hocke_optimized as hocke_optimized
-from .boundary.optimization import hocke_weight as hocke_weight
-from .boundary.optimization import initial_height_from_weight as initial_height_from_weight
+from .boundary.hocke import hocke_optimized as hocke_optimized
+from .boundary.hocke import hocke_weight as hocke_weight
+from .boundary.hocke import initial_height_from_weight as initial_height_from_weight
 from .diagnostics import characterize as characterize
 from .inversion.abel import bending_of as bending_of
 from .inversion.abel import log_index_of as log_index_of

@@ -6,7 +6,8 @@ import xarray as xr
 
 from retrieval.errors.characterization import characterize_temperature
 from retrieval.pipeline import run_stages
-from rosim.support.errors import InputError
+from retrieval.setting_warnings import list_setting_warnings
+from rosim.support.errors import InputError, warn
 
 
 def characterize(occultation: xr.Dataset, preset: str = "default", **settings: Any) -> xr.Dataset:
@@ -55,6 +56,8 @@ def characterize(occultation: xr.Dataset, preset: str = "default", **settings: A
         raise InputError(
             "smoothing: the kernel of your own filter is not known, so it cannot be characterized"
         )
+    for message in list_setting_warnings(preset, settings):
+        warn(message)
     profile, inversion = run_stages(occultation, preset, settings)
     if inversion is None:
         raise InputError(f"there is no profile to characterize: {profile.attrs['quality']}")

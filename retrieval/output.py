@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from retrieval.bending.profile import BendingProfile
-from retrieval.boundary.upper_boundary import UpperBoundary
+from retrieval.boundary.optimization import Optimization
 from retrieval.errors.uncertainty import Uncertainties
 from retrieval.inversion.state import State
 from retrieval.settings import RetrievalSettings
@@ -36,13 +36,14 @@ _Variables = dict[tuple[str, ...], dict[str, Array]]
 
 def build_profile(
     bending: BendingProfile,
-    boundary: UpperBoundary,
+    boundary: Optimization,
     tangent_height: Array,
     state: State,
     uncertainties: Uncertainties,
 ) -> xr.Dataset:
     """`tangent_height` has the height of the tangent point for each of the boundary's impact heights."""
-    location, rays, height, weight = bending.location, bending.rays, state["height"], boundary.weight
+    location, rays, height = bending.location, bending.rays, state["height"]
+    weight = np.pad(boundary.compute_weight(), (0, len(boundary.impact_height) - boundary.measured_levels))
     count = len(rays.impact_height)
 
     def on_heights(values: Array) -> Array:
@@ -90,7 +91,7 @@ def build_profile(
         radius_of_curvature_m=location.radius,
         geoid_undulation_m=location.undulation,
         bending_source=bending.corrected.source,
-        assumptions="; ".join([*bending.corrected.assumptions, *boundary.noise.assumptions]),
+        assumptions="; ".join([*bending.corrected.assumptions, *boundary.assumptions]),
         initial_height_km=boundary.initial_height_m / 1e3,
         background_height_km=float(background_height_m) / 1e3,
         trusted_above_km=float(height[np.searchsorted(height[:-1], trusted_above_m)]) / 1e3,
@@ -120,7 +121,7 @@ def build_empty_profile(reason: str, settings: RetrievalSettings) -> xr.Dataset:
 def _to_dataset(variables: _Variables, **attributes: Any) -> xr.Dataset:
     return xr.Dataset(
         {
-            name: xr.Variable(dimensions, values, variable_attributes(name))
+            name: (dimensions, values, variable_attributes(name))
             for dimensions, arrays in variables.items()
             for name, values in arrays.items()
         },

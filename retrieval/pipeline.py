@@ -7,7 +7,7 @@ that into refractivity, pressure and temperature. The second half knows nothing 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,13 @@ from retrieval.bending.geometric_optics import Differentiator, doppler_of
 from retrieval.bending.profile import BendingProfile, EventLocation
 from retrieval.bending.rays import compute_rays
 from retrieval.bending.wave_optics import check_signal_for_wave_optics
-from retrieval.boundary.adaptive.error_model import ErrorModel
-from retrieval.boundary.background import BackgroundFunction, choose_background
+from retrieval.boundary.background import BackgroundFunction
 from retrieval.boundary.departure import Departure
-from retrieval.boundary.upper_boundary import Optimizer, UpperBoundary
+from retrieval.boundary.methods import Optimizer, build_optimization
 from retrieval.errors import limits_of_data, quality
 from retrieval.errors.linearization import Inversion
 from retrieval.errors.signal_quality import check_published_levels, check_signal
-from retrieval.errors.uncertainty import estimate_uncertainties
+from retrieval.errors.uncertainty import ProfileErrors
 from retrieval.exceptions import NoProfileError
 from retrieval.inversion import abel, dry
 from retrieval.inversion.state import compute_dry_state, cut_impossible_top
@@ -35,18 +34,18 @@ from retrieval.moisture.variational import retrieve_moisture
 from retrieval.output import build_empty_profile, build_profile
 from retrieval.phase.recording import Recording
 from retrieval.reuse import UNUSED_BY_BACKGROUND, UNUSED_BY_BENDING, KeptStages, build_key
-from retrieval.settings import NO_FIRST_GUESS, RetrievalSettings, resolve_settings
+from retrieval.setting_warnings import list_setting_warnings
+from retrieval.settings import NO_FIRST_GUESS, STAGE_NAMES, RetrievalSettings, resolve_settings
 from rosim.earth.geoid import geoid_undulation
 from rosim.earth.time import after
 from rosim.formats.datasets.bending import POSITIONS, holds_bending
 from rosim.formats.datasets.header import IDENTITY_ATTRIBUTES, event_attributes
 from rosim.formats.datasets.occultation import Geometry, extract_measurements
 from rosim.formats.parsing.netcdf import stamp
-from rosim.support.errors import InputError
+from rosim.support.errors import InputError, warn
 
 # These attributes of an occultation pass on to its profile, even to an empty one.
 _IDENTITY_ATTRIBUTES = ("time", "latitude_deg", "longitude_deg", *IDENTITY_ATTRIBUTES)
-_NOT_ADAPTIVE = "the ionosphere is not corrected, so the optimization is correlated and not adaptive"
 
 
 @dataclass(frozen=True)
@@ -92,6 +91,11 @@ def retrieve(occultation: xr.Dataset, preset: str = "default", **settings: Any) 
         If the Dataset is no occultation, a setting is not valid, or a setting needs phase that the
         occultation does not have.
 
+    Warns
+    -----
+    rosim.RosimWarning
+        If a setting has no effect, or changes the optimization.
+
     References
     ----------
     Hocke (1997), section 2.
@@ -108,6 +112,8 @@ def retrieve(occultation: xr.Dataset, preset: str = "default", **settings: Any) 
     >>> bool(abs(error.sel(height=15e3)) < 2)
     True
     """
+    for message in list_setting_warnings(preset, settings):
+        warn(message)
     return run_stages(occultation, preset, settings)[0]
 
 
@@ -115,17 +121,16 @@ def run_stages(
     occultation: xr.Dataset,
     preset: str,
     settings: dict[str, Any],
-    errors: ErrorModel | None = None,
+    choices: Any = None,
     kept: KeptStages | None = None,
 ) -> tuple[xr.Dataset, Inversion | None]:
     """Do the work of `retrieve`. Also return the steps of the inversion, unless there is no profile.
 
-    `errors` holds the adaptive optimization at what it chose for another occultation. `kept` has the stages
+    `choices` holds the optimization at what it chose for another occultation. `kept` has the stages
     of earlier retrievals of this occultation, none of which may have had a function of the user's.
     """
     kept = kept or KeptStages()
-    stage_names = [field.name for field in fields(UserStages)]
-    functions = {name: settings.pop(name) for name in stage_names if callable(settings.get(name))}
+    functions = {name: settings.pop(name) for name in STAGE_NAMES if callable(settings.get(name))}
     chosen, stages = resolve_settings(preset, settings), UserStages(**functions)
     if chosen.lacks_first_guess:
         raise InputError(NO_FIRST_GUESS)
@@ -139,7 +144,7 @@ def run_stages(
             lambda: find_bending(measurements, chosen, stages),
             build_key(chosen, UNUSED_BY_BENDING),
         )
-        profile, inversion = invert_bending(bending, chosen, stages, errors, kept)
+        profile, inversion = invert_bending(bending, chosen, stages, choices, kept)
     except NoProfileError as error:
         profile = build_empty_profile("; ".join([*_list_rejection(measurements), str(error)]), chosen)
         profile.attrs = _locate_recording(measurements) | profile.attrs
@@ -244,27 +249,19 @@ def invert_bending(
     bending: BendingProfile,
     settings: RetrievalSettings,
     stages: UserStages,
-    errors: ErrorModel | None = None,
+    choices: Any = None,
     kept: KeptStages | None = None,
 ) -> tuple[xr.Dataset, Inversion]:
     """Sections 2.2 to 2.4: from the bending angle to the profile, with its uncertainty and quality."""
     latitude, radius = bending.location.latitude, bending.location.radius
 
-    if bending.corrected.holds_ionosphere and settings.optimization == "adaptive":
-        # It would take the ionosphere for a smooth error, and so correct what was to be left in.
-        settings = settings.model_copy(update={"optimization": "correlated"})
-        assumptions = (*bending.corrected.assumptions, _NOT_ADAPTIVE)
-        bending = replace(bending, corrected=replace(bending.corrected, assumptions=assumptions))
-
     # The background above the initial height, and the optimization below it (Eqs. 13 and 18 to 21).
     departure = (kept or KeptStages()).get(
         "background",
-        lambda: Departure.from_background(
-            bending, choose_background(bending, settings, stages.background), settings
-        ),
+        lambda: Departure.from_bending(bending, settings, stages.background),
         build_key(settings, UNUSED_BY_BACKGROUND),
     )
-    boundary = UpperBoundary.from_departure(departure, settings, stages.optimization, errors)
+    boundary = build_optimization(departure, settings, stages.optimization, choices)
 
     # The Abel inversion (Eqs. 5, 8 and 14), and the hydrostatic integral (Eqs. 15 to 17).
     impact = radius + boundary.impact_height
@@ -279,8 +276,10 @@ def invert_bending(
     state |= compute_moist_state(state, bending.location, settings)
 
     height = np.maximum.accumulate(height)
-    inversion = Inversion(bending, boundary, height, settings)
-    profile = build_profile(bending, boundary, height, state, estimate_uncertainties(inversion))
+    inversion = Inversion(bending, boundary, height)
+    profile = build_profile(
+        bending, boundary, height, state, ProfileErrors(inversion).estimate_uncertainties()
+    )
     if stages.moisture is not None:
         profile = stages.moisture(profile)
 
@@ -293,5 +292,5 @@ def invert_bending(
     if not isinstance(profile_reasons := stages.quality(profile), list | tuple):
         raise InputError("quality: the function must return a list of reasons")
     reasons += [*bending.corrected.reasons, *profile_reasons]
-    verdict = {"quality": "; ".join(reasons) or quality.GOOD, "repairs": "; ".join(bending.repairs)}
-    return profile.assign_attrs(verdict), inversion
+    profile.attrs |= {"quality": "; ".join(reasons) or quality.GOOD, "repairs": "; ".join(bending.repairs)}
+    return profile, inversion

@@ -10,6 +10,8 @@ from rosim.support.errors import InputError
 from rosim.support.settings import InputFile, Settings, UtcTime, suggest, validate
 
 NO_FIRST_GUESS = "moisture=variational needs first_guess: the path of a table, sounding or grid"
+STAGE_NAMES = ("smoothing", "ionospheric_correction", "background", "optimization", "moisture", "quality")
+"""The keywords that take a function of the user's."""
 
 Height = Annotated[float, Field(ge=10, le=120)]
 
@@ -95,7 +97,8 @@ class RetrievalSettings(Settings):
 
     `adaptive` takes the errors of both from the event, and has its own fit of the background. So it uses
     none of `background_fit`, `background_fit_km`, `background_error_percent`, `background_correlation_km`,
-    `noise_urad` and `noise_correlation_km`. If you give one of those, the default is `correlated`.
+    `noise_urad` and `noise_correlation_km`. If you give one of those, the default is `correlated`, with a
+    warning.
     """
     initial_height_km: float | None = Field(None, ge=30, le=120)
     """Above this height only the background is used, and the profile ends there.
@@ -161,7 +164,7 @@ class RetrievalSettings(Settings):
 
 
 # The settings that fix what the adaptive optimization would take from the event.
-_FIXED_ERROR_KEYS = {
+FIXED_ERROR_KEYS = {
     "background_fit",
     "background_fit_km",
     "background_error_percent",
@@ -190,7 +193,7 @@ def resolve_settings(preset: str, overrides: Mapping[str, Any]) -> RetrievalSett
     if not isinstance(preset, str) or preset.lower() not in PRESETS:
         raise InputError(f"unknown preset '{preset}'. {suggest(str(preset), PRESETS)}")
     settings = validate(RetrievalSettings, PRESETS[preset.lower()], overrides)
-    if "optimization" not in settings.model_fields_set and settings.model_fields_set & _FIXED_ERROR_KEYS:
+    if "optimization" not in settings.model_fields_set and settings.model_fields_set & FIXED_ERROR_KEYS:
         return settings.updated({"optimization": "correlated"})
     if settings.optimization == "adaptive" and settings.noise_urad:
         raise InputError(

@@ -57,7 +57,7 @@ def _compute_departures(bending: BendingProfile, truth: xr.Dataset) -> Array:
     true = np.interp(
         radius + height, impact[kept], bending_of(impact[kept], np.log1p(1e-6 * refractivity[kept]))
     )
-    msis = choose_background(bending, resolve_settings("default", {})).compute_bending(height, radius)
+    msis = choose_background(bending, height, resolve_settings("default", {}))[1]
     return Layers.from_heights(height).average(np.array([bending.corrected.bending, true]) / msis - 1)
 
 

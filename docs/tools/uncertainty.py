@@ -28,7 +28,7 @@ from validation.studies.settings import Study
 MISSIONS = ("cosmic1", "cosmic2", "metop")
 HEIGHT_M = np.arange(15e3, 45e3, 250.0)
 LAYERS = {f"{low}–{low + 10} km": slice(4 * (low - 15), 4 * (low - 5)) for low in (15, 25, 35)}
-_FIRST_SEED = 2000  # The retrieval was calibrated with study seeds from 101 to 107.
+_FIRST_SEED = 2000  # The retrieval was calibrated with study seeds from 101 to 108.
 _SOLAR_CYCLE = range(2009, 2020)
 
 

@@ -51,7 +51,8 @@ def correct_ionosphere(
     difference = carrier_difference.smooth_and_extrapolate(height, measured, floor, smoothing_m)
     bending = ionosphere.combine(first, first - difference, frequencies)
     judged = np.interp(_RESIDUAL_JUDGED_AT_M, height, np.nan_to_num(difference))
-    residual = _TYPICAL_KAPPA * float(np.mean(judged**2))
+    mean_square = float(np.mean(judged**2))
+    residual = _TYPICAL_KAPPA * mean_square
     if settings.ionospheric_correction == "kappa":
         layer = settings.kappa_peak_height_km * 1e3, settings.kappa_scale_height_km * 1e3
         kappa = settings.kappa_per_rad
@@ -61,7 +62,8 @@ def correct_ionosphere(
         residual *= _FRACTION_LEFT_BY_KAPPA
     error = carrier_difference.estimate_extrapolation_error(height, difference, floor)
     error *= abs(ionosphere.difference_factor(frequencies))
-    return CorrectedBending(bending, residual, error, {"second_carrier_bottom_km": bottom / 1e3})
+    attributes = {"second_carrier_bottom_km": bottom / 1e3}
+    return CorrectedBending(bending, residual, error, attributes, difference_rad=mean_square**0.5)
 
 
 def correct_in_phase(

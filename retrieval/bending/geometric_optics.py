@@ -32,6 +32,8 @@ _LARGEST_RISE_M = 1000.0
 def doppler_of(seconds: Array, phase: Array, at_seconds: Array, width_s: Array | float) -> Array:
     """Compute the Doppler shift from the excess phase, as the slope of a sliding cubic.
 
+    The result is dΦ/dt. The paper's Doppler frequency is this over the wavelength.
+
     Parameters
     ----------
     seconds : numpy.ndarray
@@ -63,9 +65,19 @@ def doppler_of(seconds: Array, phase: Array, at_seconds: Array, width_s: Array |
 
 
 def rays_from_doppler(
-    seconds: Array, receiver: Array, transmitter: Array, doppler: Array, oblateness_correction: bool = True
+    seconds: Array,
+    receiver: Array | FittedOrbit,
+    transmitter: Array | FittedOrbit,
+    doppler: Array,
+    oblateness_correction: bool = True,
+    *,
+    site: OccultationPoint | None = None,
 ) -> tuple[Array, Array, float]:
     """Compute each sample's impact parameter and bending angle from its Doppler shift.
+
+    The phase path L changes by dL/dt = a dθ/dt + Σ (dr/dt) √(1 − a²/r²), where θ is the angle between the
+    satellites, and the sum is over both. The Doppler shift is this rate minus that of the straight line. It
+    is solved for the impact parameter a, and then α = θ − Σ arccos(a/r).
 
     Parameters
     ----------
@@ -77,6 +89,8 @@ def rays_from_doppler(
         Rate of the excess phase in m/s.
     oblateness_correction : bool
         Whether the rays refer to the ellipsoid's local centre of curvature, and not to the Earth's centre.
+    site : optional
+        For the retrieval's own use. It passes the event's place, and orbits that it has fitted already.
 
     Returns
     -------
@@ -104,9 +118,12 @@ def rays_from_doppler(
     >>> bool(np.abs(bending).max() < 1e-9), round(radius)
     (True, 6378137)
     """
-    tracks = FittedOrbit(seconds, receiver), FittedOrbit(seconds, transmitter)
-    site = OccultationPoint.find(seconds, receiver, transmitter)
-    limb = LimbGeometry.from_tracks(seconds, tracks, site, oblateness_correction)
+    first, second = (
+        each if isinstance(each, FittedOrbit) else FittedOrbit(seconds, each)
+        for each in (receiver, transmitter)
+    )
+    site = site or OccultationPoint.find(seconds, first.position(seconds), second.position(seconds))
+    limb = LimbGeometry.from_tracks(seconds, (first, second), site, oblateness_correction)
     impact = limb.solve_impact(doppler)
     return impact, limb.bending_angle(impact), limb.radius
 
@@ -134,9 +151,10 @@ def compute_geometric_bending(
     inside = from_end_s > width_s / 4
     if not inside.any():
         return np.empty(0), np.empty(0)
-    chosen = limb.select(sample[inside])
-    impact = chosen.solve_impact(differentiate(limb.seconds, phase, chosen.seconds, width_s[inside]))
-    impact, bending = _force_descent(impact, chosen.bending_angle(impact))
+    seconds = limb.seconds[sample[inside]]
+    doppler = differentiate(limb.seconds, phase, seconds, width_s[inside])
+    impact, bending, _ = rays_from_doppler(seconds, *limb.tracks, doppler, limb.oblate, site=limb.site)
+    impact, bending = _force_descent(impact, bending)
     return impact[::-1], bending[::-1]
 
 

@@ -72,6 +72,8 @@ class CorrectedBending:
     """What had to be assumed because there is no phase."""
     holds_ionosphere: bool = False
     """Whether no correction was made, so that the whole bending by the ionosphere is still in it."""
+    difference_rad: float = 0.0
+    """The rms of α₁ − α₂ at 40 to 70 km, if our own correction used it."""
 
     def find_longest_run(self, allowed: Array) -> slice:
         """Return the longest stretch of levels that are allowed and have a bending angle."""

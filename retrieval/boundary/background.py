@@ -1,7 +1,9 @@
 """The background: a model atmosphere and its bending angle, for heights at which the data are too noisy."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -37,11 +39,6 @@ class Background:
     latitude: float
     given_top_m: float = 0.0
     """The top of the user's profile. Above it, the background comes from MSIS."""
-
-    @classmethod
-    def from_msis(cls, msis: Msis, time: np.datetime64, latitude: float, longitude: float) -> Self:
-        temperature, pressure = msis.columns(time, np.array([latitude]), np.array([longitude]))
-        return cls(air.compute_refractivity(pressure, temperature)[:, 0], temperature[:, 0], latitude)
 
     def scale_density(self, factor: Array) -> Self:
         """Multiply the density by a factor at each height, and find the temperature that balances it."""
@@ -87,9 +84,17 @@ class Background:
 
 
 def msis_bending(
-    impact_height: Array, time: np.datetime64, latitude_deg: float, longitude_deg: float, radius: float
+    impact_height: Array,
+    time: np.datetime64,
+    latitude_deg: float,
+    longitude_deg: float,
+    radius: float,
+    *,
+    msis: Msis | None = None,
 ) -> Array:
     """Compute the bending angle of the NRLMSISE-00 climatology, which is the paper's background α_m.
+
+    α_m(a₀) = −2 a₀ ∫ (d ln n/da)/√(a² − a₀²) da, with a = n r, and n = 1 + 77.6 × 10⁻⁶ p/T for p in hPa.
 
     Parameters
     ----------
@@ -101,6 +106,8 @@ def msis_bending(
         The place, in degrees.
     radius : float
         The local radius of curvature, in m.
+    msis : optional
+        The value of the retrieval's setting `msis`, for another version or other solar activity.
 
     Returns
     -------
@@ -118,26 +125,38 @@ def msis_bending(
     >>> bending.round(3)
     array([0.002])
     """
-    place = np.radians([latitude_deg, longitude_deg])
-    return Background.from_msis(Msis(), time, *place).compute_bending(impact_height, radius)
+    background = _compute_msis(msis or Msis(), time, float(latitude_deg), float(longitude_deg))
+    return background.compute_bending(impact_height, radius)
+
+
+@lru_cache(maxsize=1)  # A retrieval needs the atmosphere as well as its bending angle.
+def _compute_msis(msis: Msis, time: np.datetime64, latitude_deg: float, longitude_deg: float) -> Background:
+    latitude, longitude = np.radians([[latitude_deg], [longitude_deg]])
+    temperature, pressure = msis.columns(time, latitude, longitude)
+    return Background(air.compute_refractivity(pressure, temperature)[:, 0], temperature[:, 0], latitude[0])
 
 
 def choose_background(
-    bending: BendingProfile, settings: RetrievalSettings, user_function: BackgroundFunction | None = None
-) -> Background:
-    """Return MSIS at the event, with the user's function or file in its place as far as that reaches."""
+    bending: BendingProfile,
+    impact_height: Array,
+    settings: RetrievalSettings,
+    user_function: BackgroundFunction | None = None,
+) -> tuple[Background, Array]:
+    """Return the background and its bending angle: the user's function or file, and MSIS beyond that."""
     location, rays = bending.location, bending.rays
-    msis = Background.from_msis(settings.msis, location.time, location.latitude, location.longitude)
+    event = location.time, math.degrees(location.latitude), math.degrees(location.longitude)
+    background = _compute_msis(settings.msis, *event)
     if user_function is not None:
-        place_deg = np.degrees([location.latitude, location.longitude])
-        return msis.with_refractivity(*map(np.asarray, user_function(location.time, *place_deg)))
-    if (path := settings.background_profile) is None:
-        return msis
-    points = TangentPoints(
-        rays.impact_height, rays.latitude, rays.longitude, location, _HIGHEST_TANGENT_POINT_M
-    )
-    sounding = read_model_file(
-        path, points, settings.background_time, settings.background_surface_path, "background_"
-    )
-    with prefix_errors(path):
-        return msis.with_profile(sounding)
+        background = background.with_refractivity(*map(np.asarray, user_function(*event)))
+    elif path := settings.background_profile:
+        points = TangentPoints(
+            rays.impact_height, rays.latitude, rays.longitude, location, _HIGHEST_TANGENT_POINT_M
+        )
+        sounding = read_model_file(
+            path, points, settings.background_time, settings.background_surface_path, "background_"
+        )
+        with prefix_errors(path):
+            background = background.with_profile(sounding)
+    else:
+        return background, msis_bending(impact_height, *event, location.radius, msis=settings.msis)
+    return background, background.compute_bending(impact_height, location.radius)

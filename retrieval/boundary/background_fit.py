@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from retrieval.boundary.background import Background
+from retrieval.boundary.departure import Departure
 from rosim.earth.climatology import HEIGHTS_M
 from rosim.support.arrays import Array
 
@@ -29,19 +30,12 @@ class BackgroundFit:
     solver: Array
 
     @classmethod
-    def prepare(
-        cls,
-        background: Background,
-        impact_height: Array,
-        bending: Array,
-        radius: float,
-        measured_levels: int,
-        between_m: Array,
-        noise_rad: float,
-    ) -> Self:
-        """Set up the fit between two impact heights. `bending` is the background's own."""
+    def prepare(cls, departure: Departure, measured_levels: int, between_m: Array, noise_rad: float) -> Self:
+        """Set up the fit between two impact heights."""
+        impact_height, radius = departure.impact_height, departure.bending.location.radius
         tilt = np.tanh((HEIGHTS_M - between_m.mean()) / np.ptp(between_m))
-        terms = np.array([bending, background.compute_bending(impact_height, radius, tilt)])
+        tilted = departure.background.compute_bending(impact_height, radius, tilt)
+        terms = np.array([departure.background_bending, tilted])
         height, design = impact_height[:measured_levels], terms[:, :measured_levels]
         variance = (
             (noise_rad**2 + (_FINE_STRUCTURE * design[0]) ** 2) * _CORRELATION_M / (height[1] - height[0])
@@ -53,10 +47,6 @@ class BackgroundFit:
     def solve(self, departure: Array) -> Array:
         """Return the changes of density and tilt that explain a departure from the background's bending."""
         return np.asarray(departure @ self.solver.T)
-
-    def compute_change(self, departure: Array, level_count: int) -> Array:
-        """Return what the fit adds to the background's bending angle, at so many levels."""
-        return np.asarray(self.solve(departure) @ self.terms[:, :level_count])
 
     def apply(self, background: Background, measured: Array) -> tuple[Background, Array]:
         """Return the fitted background, and its bending angle."""

@@ -1,4 +1,4 @@
-"""The random errors of a bending angle: the noise that an event shows, and that of horizontal gradients."""
+"""The noise that an event's bending angle shows at high altitude."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,16 +16,6 @@ _SHORTEST_M = 12e3
 _FLOOR_RAD = 0.1e-6
 # The background may be wrong by this fraction up there, so a smaller departure from it is no offset.
 _BACKGROUND_ERROR = 0.3
-
-ASYMMETRY_CORRELATION_M = 1e3
-# An estimate of the error by horizontal gradients, as a fraction of the bending angle at these impact
-# heights. The large values come from water vapour.
-_ASYMMETRY_HEIGHTS_M, _ASYMMETRY = (3e3, 8e3, 12e3, 17e3, 25e3), (5e-2, 1e-2, 2e-3, 6e-4, 3e-4)
-
-
-def estimate_asymmetry(impact_height: Array) -> Array:
-    """Return the relative error of the bending angle that horizontal gradients usually cause."""
-    return np.asarray(np.exp(np.interp(impact_height, _ASYMMETRY_HEIGHTS_M, np.log(_ASYMMETRY))))
 
 
 @dataclass(frozen=True)

@@ -1,205 +1,169 @@
-"""Statistical optimization: how the measured bending angle is mixed with the background's.
+"""What every statistical optimization has in common, and what each must supply.
 
-Each method is a linear function, the gain, which says how much of the departure from the background is kept:
-α_new = α_m + gain(α − α_m), as in Eq. 21. The same gain carries errors through to the uncertainty.
+Below the initial height the inverted bending angle is α_m + gain(α − α_m), as in Eq. 21. Above it, it is the
+background's α_m alone (Eq. 13). An optimization is a subclass of `Optimization` that supplies its gain. It
+may also replace the defaults for its response, its fit of the background and its errors. The profile's
+`weight`, its uncertainty, its covariance and its averaging kernel all follow from these. For example:
+
+    class FadingOptimization(Optimization):
+        def gain(self, departure: Array) -> Array:
+            return departure / (1 + (self.measured_height / 60e3) ** 20)
+
+A gain may use `measured_height`, `measured`, `model`, `assumed_noise_rad` and `settings`. If it reads one of
+FIXED_ERROR_KEYS of the settings, add that key to `used_settings`. `assumed_noise_rad` reads `noise_urad`.
 """
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.ndimage import uniform_filter1d
+from scipy.sparse import csr_array
 
+from retrieval.bending.profile import STEP_M
+from retrieval.boundary.background import Background
+from retrieval.boundary.background_fit import BackgroundFit
+from retrieval.boundary.departure import Departure
+from retrieval.boundary.error_parts import ErrorParts, list_fixed_errors
+from retrieval.exceptions import NoProfileError
+from retrieval.numerics.layers import LEVELS_PER_LAYER, THICKNESS_M, Layers
 from retrieval.settings import RetrievalSettings
 from rosim.support.arrays import Array
 
-Gain = Callable[[Array], Array]
-"""Takes departures, with the impact height as their last axis, and returns what is kept of them."""
-
-# The paper's values: σ_signal/α_m, the height above which it optimizes, and the range of initial heights.
-_SIGNAL_FRACTION = 0.2
-_HOCKE_BOTTOM_M = 40e3
-_INITIAL_RANGE_M = (45e3, 60e3)
-# The initial height is where the weight, averaged over 3 km, falls to this.
-_INITIAL_WEIGHT, _WEIGHT_MEAN_M = 0.4, 3e3
+_FEWEST_LEVELS = 40
+_HIGHEST_BOTTOM_M = 60e3
 _USUAL_INITIAL_HEIGHT_M = 80e3
+_EXTRAPOLATION_JUDGED_AT_M = 50e3
+# Errors are followed this far above the initial height. Higher up they do not matter.
+_ABOVE_INITIAL_LAYERS = 50
 
 
-def hocke_weight(measured: Array, background: Array) -> Array:
-    """Compute the paper's weight of the measured bending angle against the background.
+class Optimization(ABC):
+    """The upper boundary of one event. Arrays lie on levels 50 m apart, with the impact height last."""
 
-    C = 1/(1 + |σ_noise/σ_signal|), with σ_noise = α − α_m and σ_signal = 0.2 α_m.
-
-    Parameters
-    ----------
-    measured, background : numpy.ndarray
-        The bending angles α and α_m at the same impact heights, in rad.
-
-    Returns
-    -------
-    numpy.ndarray
-        The weight C, from 0 to 1.
-
-    References
-    ----------
-    Hocke (1997), Eqs. 18 to 20.
-
-    Examples
-    --------
-    >>> import numpy as np, retrieval
-    >>> retrieval.hocke_weight(np.array([10e-6, 12e-6]), np.array([10e-6, 10e-6])).round(3)
-    array([1. , 0.5])
-    """
-    return np.asarray(1 / (1 + np.abs((measured - background) / (_SIGNAL_FRACTION * background))))
-
-
-def initial_height_from_weight(impact_height: Array, weight: Array) -> float:
-    """Choose the initial height as the lowest at which the weight, averaged over 3 km, falls below 0.4.
-
-    Parameters
-    ----------
-    impact_height : numpy.ndarray
-        In m, ascending in even steps.
-    weight : numpy.ndarray
-        The result of `hocke_weight` at those heights.
-
-    Returns
-    -------
-    float
-        The initial height in m, between 45 and 60 km.
-
-    References
-    ----------
-    Hocke (1997) gives that range, and chooses the height from the weight.
-
-    Examples
-    --------
-    >>> import numpy as np, retrieval
-    >>> height = np.arange(30e3, 80e3, 100.0)
-    >>> round(retrieval.initial_height_from_weight(height, 0.4 - (height - 52e3) / 100e3), -3)
-    52000.0
-    """
-    mean = uniform_filter1d(weight, round(_WEIGHT_MEAN_M / (impact_height[1] - impact_height[0])) | 1)
-    low = impact_height[(mean < _INITIAL_WEIGHT) & (impact_height >= _INITIAL_RANGE_M[0])]
-    return float(low.min(initial=_INITIAL_RANGE_M[1]))
-
-
-def choose_initial_height(
-    impact_height: Array, measured: Array, background: Array, settings: RetrievalSettings
-) -> float:
-    """Return the initial height in m: the one that is set, or else the method's own choice."""
-    if settings.initial_height_km is not None:
-        return settings.initial_height_km * 1e3
-    if settings.optimization in ("none", "hocke"):
-        return initial_height_from_weight(impact_height, hocke_weight(measured, background))
-    return _USUAL_INITIAL_HEIGHT_M
-
-
-def gain_from_weights(weight: Array) -> Gain:
-    return lambda departure: weight * departure
-
-
-def hocke_gain(impact_height: Array, measured: Array, background: Array) -> Gain:
-    """Eq. 21, which the paper applies only above 40 km."""
-    return gain_from_weights(
-        np.where(impact_height >= _HOCKE_BOTTOM_M, hocke_weight(measured, background), 1.0)
+    used_settings: ClassVar[frozenset[str]] = frozenset(
+        {"background_fit", "background_fit_km", "background_error_percent", "background_correlation_km"}
     )
+    """The settings of the upper boundary that it reads. To give one that only others read warns."""
+    needs_corrected_ionosphere: ClassVar[bool] = False
+    """If so, `correlated` takes its place where the ionosphere is not corrected."""
 
+    def __init__(self, departure: Departure, settings: RetrievalSettings, choices: Any = None) -> None:
+        self.departure, self.settings = departure, settings
+        self.choices = choices
+        """What it chose for this event. If they are given, it keeps those of another event."""
+        self.impact_height = departure.impact_height
+        """From the lowest ray to the top of the Abel integral."""
+        height, corrected = departure.bending.rays.impact_height, departure.bending.corrected
+        initial_m = 1e3 * (settings.initial_height_km or 0) or self.choose_initial_height(departure, settings)
+        self.measured_levels = int(np.searchsorted(height, initial_m + STEP_M / 2))
+        """How many of the impact heights lie at or below the initial height."""
+        if self.measured_levels < _FEWEST_LEVELS or height[0] > _HIGHEST_BOTTOM_M:
+            raise NoProfileError(f"too short: the data end at {height[0] / 1e3:.1f} km")
+        self.noise, self.assumptions = departure.noise, departure.noise.assumptions
+        self.initial_height_m = float(self.impact_height[self.measured_levels - 1])
+        self.measured_height = self.impact_height[: self.measured_levels]
+        """The impact heights up to the initial height, in m. The gain works on these levels."""
+        self.measured = corrected.bending[: self.measured_levels]
+        """α in the paper, on those levels."""
+        self.measured_layers = Layers.from_heights(self.measured_height)
+        span = Layers.from_heights(self.impact_height).span
+        self.layers = slice(
+            span.start, min(self.measured_layers.complete.stop + _ABOVE_INITIAL_LAYERS, span.stop)
+        )
+        """The layers in which errors are followed."""
+        # Where the second carrier is lost high up, the noise above does not show the error below.
+        unseen = np.interp(_EXTRAPOLATION_JUDGED_AT_M, height, corrected.extrapolation_error)
+        self.assumed_noise_rad = 1e-6 * (settings.noise_urad or 0) or math.hypot(self.noise.total, unseen)
+        """The setting `noise_urad`, or else the event's own noise."""
+        self.background, self.background_bending = self.fit_background()
+        self.model = self.background_bending[: self.measured_levels]
+        """α_m in the paper, after the fit, on the levels of `measured`."""
 
-def hocke_optimized(
-    impact_height: Array, measured: Array, background: Array, initial_height_m: float
-) -> Array:
-    """Compute the bending angle that the paper inverts.
+    @abstractmethod
+    def gain(self, departure: Array) -> Array:
+        """Return what is kept of a departure from the background, on the levels of `measured`.
 
-    It is the measurement below 40 km, α_m + C (α − α_m) from there to the initial height, and the
-    background α_m above that.
+        It must be linear, take several departures as rows, and leave its argument unchanged.
+        """
 
-    Parameters
-    ----------
-    impact_height : numpy.ndarray
-        In m.
-    measured, background : numpy.ndarray
-        The bending angles α and α_m at those heights, in rad.
-    initial_height_m : float
-        The initial height, in m.
+    def response(self, change: Array) -> Array:
+        """Return what is kept of a small further change. It differs if the gain depends on the data."""
+        return self.gain(change)
 
-    Returns
-    -------
-    numpy.ndarray
-        The optimized bending angle in rad.
+    def list_errors(self) -> ErrorParts:
+        """List the errors: by default the event's noise, and the background's error of the settings."""
+        return list_fixed_errors(self.departure, self.background_bending, self.settings)
 
-    References
-    ----------
-    Hocke (1997), Eqs. 13 and 21.
+    @staticmethod
+    def choose_initial_height(departure: Departure, settings: RetrievalSettings) -> float:
+        """Return the initial height in m, for the case that none is set."""
+        return _USUAL_INITIAL_HEIGHT_M
 
-    Examples
-    --------
-    >>> import numpy as np, retrieval
-    >>> height, background = np.array([30e3, 50e3, 70e3]), np.full(3, 10e-6)
-    >>> optimized = retrieval.hocke_optimized(height, 1.2 * background, background, 60e3)
-    >>> (optimized / background).round(3)
-    array([1.2, 1.1, 1. ])
-    """
-    kept = hocke_gain(impact_height, measured, background)(measured - background)
-    return np.asarray(background + np.where(impact_height <= initial_height_m, kept, 0.0))
+    def fit_background(self) -> tuple[Background, Array]:
+        """Return the background as it is fitted to the event, and its bending angle."""
+        self._fit = None
+        if not self.settings.background_fit:
+            return self.departure.background, self.departure.background_bending
+        between_m = 1e3 * np.array(self.settings.background_fit_km)
+        self._fit = BackgroundFit.prepare(
+            self.departure, self.measured_levels, between_m, self.assumed_noise_rad
+        )
+        return self._fit.apply(self.departure.background, self.measured)
 
+    def compute_fit_change(self, departure: Array, level_count: int) -> Array | float:
+        """Return what the fit adds to the background's bending angle for a departure, at so many levels."""
+        return self._fit.solve(departure) @ self._fit.terms[:, :level_count] if self._fit else 0.0
 
-def inverse_variance_gain(background_error: Array, noise_rad: float) -> Gain:
-    """Weigh measurement and background at each level by the inverse of their variances."""
-    return gain_from_weights(1 / (1 + (noise_rad / background_error) ** 2))
+    def optimize(self) -> Array:
+        """Return the optimized bending angle on the levels of `measured`."""
+        return np.asarray(self.model + self.gain(self.measured - self.model))
 
+    @cached_property
+    def optimized(self) -> Array:
+        """The bending angle that is inverted, at all impact heights."""
+        return np.append(self.optimize(), self.background_bending[self.measured_levels :])
 
-def correlated_gain(
-    step_m: float,
-    background_error: Array,
-    background_length_m: float,
-    noise_rad: float,
-    noise_length_m: float,
-) -> Gain:
-    """(B⁻¹ + O⁻¹)⁻¹ O⁻¹, for errors whose correlation falls exponentially (Healy 2001).
+    def compute_weight(self) -> Array:
+        """Return the fraction that is kept of a broad change of the measured bending angle."""
+        return np.asarray(self.gain(self.model) / self.model)
 
-    The inverse of such a covariance is tridiagonal, so the cost grows only as the number of levels.
-    """
-    noise = _inverse_covariance(np.full(len(background_error), noise_rad), step_m / noise_length_m)
-    factor = cholesky_banded(
-        noise + _inverse_covariance(background_error, step_m / background_length_m), lower=True
-    )
+    def compute_fine_weight(self) -> Array:
+        """Return the fraction that is kept of structure that is thinner than a layer."""
+        return self.measure_amplitude_kept(self.gain, THICKNESS_M)
 
-    def gain(departure: Array) -> Array:
-        weighted = noise[0] * departure
-        weighted[..., 1:] += noise[1, :-1] * departure[..., :-1]
-        weighted[..., :-1] += noise[1, :-1] * departure[..., 1:]
-        return np.asarray(cho_solve_banded((factor, True), weighted.T, check_finite=False).T)
+    def measure_amplitude_kept(self, operator: Callable[[Array], Array], wavelength_m: float) -> Array:
+        """Return what a linear operator keeps at each level of a wave in proportion to the background."""
+        phase = 2 * np.pi * self.measured_height / wavelength_m
+        waves = np.array([np.cos(phase), np.sin(phase)])
+        return np.asarray(np.sum(operator(self.model * waves) * waves, axis=0) / self.model)
 
-    return gain
+    def propagate(
+        self, measurement_error: Array, background_error: Array, gain: Callable[[Array], Array] | None = None
+    ) -> Array:
+        """Return the optimized bending angle's error, to first order, by the fit and this gain or its own."""
+        error, measured = background_error.copy(), slice(self.measured_levels)
+        error += self.compute_fit_change(measurement_error - error[..., measured], error.shape[-1])
+        error[..., measured] += (gain or self.gain)(measurement_error - error[..., measured])
+        return error
 
-
-def _inverse_covariance(sigma: Array, decay_per_level: float) -> Array:
-    """Return the inverse of an exponential covariance: its diagonal, and the diagonal below that."""
-    correlation = np.exp(-decay_per_level)
-    diagonal = np.full(len(sigma), 1 + correlation**2)
-    diagonal[[0, -1]] = 1.0
-    below = np.append(-correlation / (sigma[1:] * sigma[:-1]), 0.0)
-    return np.asarray(np.array([diagonal / sigma**2, below]) / (1 - correlation**2))
-
-
-def choose_gain(
-    impact_height: Array, measured: Array, background: Array, noise_rad: float, settings: RetrievalSettings
-) -> Gain:
-    """Return the gain of the method that the setting `optimization` names. `adaptive` has its own package."""
-    error = np.abs(background) * settings.background_error_percent / 100
-    match settings.optimization:
-        case "none":
-            return gain_from_weights(np.ones_like(measured))
-        case "hocke":
-            return hocke_gain(impact_height, measured, background)
-        case "inverse-variance":
-            return inverse_variance_gain(error, noise_rad)
-        case _:
-            return correlated_gain(
-                impact_height[1] - impact_height[0],
-                error,
-                settings.background_correlation_km * 1e3,
-                noise_rad,
-                settings.noise_correlation_km * 1e3,
-            )
+    def convert_jacobian(self, jacobian: Array) -> Array:
+        """Turn a Jacobian by the optimized bending angle into one by the measured, both in `layers`."""
+        whole = Layers.from_heights(self.impact_height)
+        layer = (whole.first_level + np.arange(self.measured_levels)) // LEVELS_PER_LAYER - self.layers.start
+        count, levels = layer[-1] + 1, np.arange(len(layer))
+        add_levels = csr_array((np.ones(len(layer)), (layer, levels)))
+        gain = add_levels @ self.gain(add_levels.T.toarray("C").T).T
+        gain[0] /= np.sum(layer == 0)  # The lowest layer begins at the lowest ray.
+        gain[1:] /= LEVELS_PER_LAYER
+        result = np.zeros_like(jacobian)
+        result[:, :count] = jacobian[:, :count] @ gain
+        if self._fit:
+            # The fit changes the background, and the result keeps the part of that which the gain leaves.
+            terms = self._fit.terms.copy()
+            terms[:, : self.measured_levels] -= self.gain(terms[:, : self.measured_levels])
+            by_terms = jacobian @ whole.average(terms)[:, self.layers].T
+            result[:, :count] += by_terms @ (add_levels @ self._fit.solver.T).T
+        return result

@@ -8,18 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy import fft
 from scipy.linalg import toeplitz
 
 from retrieval.bending.profile import STEP_M, BendingProfile
-from retrieval.boundary.adaptive.atmosphere import WAVES
-from retrieval.boundary.adaptive.estimator import AdaptiveEstimator
-from retrieval.boundary.adaptive.measurement import NOISE
-from retrieval.boundary.adaptive.parts import add_covariances
-from retrieval.boundary.noise import ASYMMETRY_CORRELATION_M
-from retrieval.errors.adaptive_errors import estimate_local_errors, propagate_errors
+from retrieval.boundary.error_parts import propagate_parts
 from retrieval.errors.linearization import Inversion, LinearizedAtmosphere
-from retrieval.errors.sources import ErrorSources
+from retrieval.errors.uncertainty import ProfileErrors
 from retrieval.numerics.layers import MIDDLES_M
 from retrieval.numerics.smoothing import smooth_like_doppler
 from rosim.formats.parsing.variables import variable_attributes
@@ -30,44 +24,37 @@ _SPACING_M = 100.0
 _LOWEST_TOP_M = 80e3
 # The integrals are followed this far above the highest height.
 _MARGIN_M = 30e3
-_SPECTRUM_LEVELS = 8192
-# The source of each of the LocalErrors, and an estimate of its correlation length.
-_LOCAL_SOURCES = (
-    (NOISE, 150.0),
-    (WAVES, 1e3),
-    (WAVES, 200.0),
-    ("limits of the data", ASYMMETRY_CORRELATION_M),
-)
 
 
 def characterize_temperature(inversion: Inversion, profile_height: Array) -> xr.Dataset:
     """Compute the variables that `retrieval.characterize` describes."""
-    bending, boundary, tangent_height, settings = inversion
+    bending, boundary = inversion.bending, inversion.boundary
     levels = boundary.measured_levels
     top = max(profile_height[-1], _LOWEST_TOP_M)
     height = _SPACING_M * np.arange(np.ceil(profile_height[0] / _SPACING_M), top // _SPACING_M + 1)
     used = slice(np.searchsorted(boundary.impact_height, max(top, boundary.initial_height_m) + _MARGIN_M))
-    whole = LinearizedAtmosphere.from_boundary(boundary, bending.location.radius, tangent_height)
-    atmosphere = whole.select(used)
+    errors = ProfileErrors(inversion)
+    atmosphere = errors.atmosphere.select(used)
     to_height = _build_interpolation(atmosphere.tangent_height, height)
 
-    # Each Jacobian is shaped (height, level of the bending angle).
+    # Each Jacobian is shaped (height, level or layer of the bending angle).
     unit = np.eye(len(atmosphere.tangent_height))
     by_optimized = to_height @ atmosphere.invert(unit)[1].T
-    by_measured = by_optimized @ boundary.propagate(unit[:levels, :levels], 0 * unit[:levels]).T
-    to_kelvin = to_height * atmosphere.temperature
-    if boundary.adaptive:
-        parts, background_share = _list_adaptive_covariances(
-            inversion, boundary.adaptive, whole, by_optimized, to_kelvin
-        )
-    else:
-        parts, background_share = _list_fixed_covariances(inversion, by_optimized, by_measured, to_kelvin)
+    layers = replace(boundary.measured_layers, level_count=len(unit))
+    by_layers = by_optimized @ layers.interpolate(np.eye(len(MIDDLES_M))[boundary.layers]).T
+    parts = errors.propagate(by_layers)
+    for source, relative_size, correlation_m in errors.list_local_errors():
+        sigma = to_height @ (atmosphere.temperature * relative_size[used])
+        correlation = toeplitz(np.exp(-(height - height[0]) / correlation_m))
+        parts[source] = parts.get(source, 0.0) + np.outer(sigma, sigma) * correlation
     covariance = np.sum(list(parts.values()), axis=0)
+    kept, own = (
+        np.diag(propagate_parts(errors.parts.background, boundary.layers, each))
+        for each in (by_layers - boundary.convert_jacobian(by_layers), by_layers)
+    )
 
-    if settings.optimization == "hocke":
-        # The weight C falls as the departure grows, so that of a small further change only C² is kept.
-        squared = replace(boundary, gain=lambda departure: boundary.gain(boundary.gain(departure)))
-        by_measured = by_optimized @ squared.propagate(unit[:levels, :levels], 0 * unit[:levels]).T
+    response = boundary.propagate(unit[:levels, :levels], 0 * unit[:levels], boundary.response)
+    by_measured = by_optimized @ response.T
     kernel = by_measured @ _compute_measured_response(bending, atmosphere, height)[:, :levels].T
 
     square = ("height", "other_height")
@@ -83,72 +70,12 @@ def characterize_temperature(inversion: Inversion, profile_height: Array) -> xr.
             ("height",),
             _SPACING_M / np.where(np.diag(kernel) > 0, np.diag(kernel), np.nan),
         ),
-        "background_share": (("height",), background_share),
+        "background_share": (("height",), np.sqrt(kept / own)),
         "height": (("height",), height),
         "other_height": (("other_height",), height),
         "source": (("source",), np.array(list(parts))),
     }
     return xr.Dataset({name: (*each, variable_attributes(name)) for name, each in variables.items()})
-
-
-def _list_adaptive_covariances(
-    inversion: Inversion,
-    estimator: AdaptiveEstimator,
-    atmosphere: LinearizedAtmosphere,
-    by_optimized: Array,
-    to_kelvin: Array,
-) -> tuple[dict[str, Array], Array]:
-    """Return the temperature's covariance by source, and the share of the background's error that is kept."""
-    count = by_optimized.shape[1]
-    layers = np.eye(len(MIDDLES_M))[estimator.fitted]
-    jacobian = by_optimized @ replace(estimator.measured, level_count=count).interpolate(layers).T
-    parts = propagate_errors(estimator, jacobian)
-    local = (to_kelvin @ each[:count] for each in estimate_local_errors(inversion, estimator, atmosphere))
-    for (source, length_m), sigma in zip(_LOCAL_SOURCES, local, strict=True):
-        parts[source] = parts.get(source, 0.0) + _build_covariance(sigma, length_m, _SPACING_M)
-
-    background = add_covariances(estimator.errors.atmosphere, estimator.fitted)
-    kept, own = (
-        np.sum(each @ background * each, axis=1)
-        for each in (jacobian - estimator.respond(jacobian), jacobian)
-    )
-    return parts, np.sqrt(kept / own)
-
-
-def _list_fixed_covariances(
-    inversion: Inversion, by_optimized: Array, by_measured: Array, to_kelvin: Array
-) -> tuple[dict[str, Array], Array]:
-    """The same for the optimizations whose errors are settings."""
-    bending, boundary, _, settings = inversion
-    sources, levels = ErrorSources.from_retrieval(bending, boundary, settings), boundary.measured_levels
-    unit = np.eye(by_optimized.shape[1])
-    by_background = by_optimized @ boundary.propagate(0 * unit[:, :levels], unit).T
-    background = _build_covariance(
-        sources.background[: len(unit)], settings.background_correlation_km * 1e3, STEP_M
-    )
-    limits_k = to_kelvin @ sources.limits_of_data[: len(unit)]
-    parts = {
-        name: by_measured @ covariance @ by_measured.T
-        for name, covariance in _list_measurement_covariances(sources, levels).items()
-    } | {
-        "background": by_background @ background @ by_background.T,
-        "limits of the data": _build_covariance(limits_k, ASYMMETRY_CORRELATION_M, _SPACING_M),
-    }
-    own_variance = np.sum(by_optimized @ background * by_optimized, axis=1)
-    return parts, np.sqrt(np.diag(parts["background"]) / own_variance)
-
-
-def _list_measurement_covariances(sources: ErrorSources, levels: int) -> dict[str, Array]:
-    """Return the covariance of each error of the measured bending angle."""
-    autocovariance = fft.irfft(sources.noise.power_spectrum(fft.rfftfreq(_SPECTRUM_LEVELS)))
-    return {
-        "noise": toeplitz(autocovariance[:levels]),
-        "bias": np.full((levels, levels), sources.bias**2),
-        "horizontal gradients": _build_covariance(
-            sources.asymmetry[:levels], ASYMMETRY_CORRELATION_M, STEP_M
-        ),
-        "extrapolation": np.outer(sources.extrapolation[:levels], sources.extrapolation[:levels]),
-    }
 
 
 def _compute_measured_response(
@@ -163,11 +90,6 @@ def _compute_measured_response(
     if not width_m.any():
         return response
     return np.array([smooth_like_doppler(row, STEP_M, width_m[: len(row)]) for row in response])
-
-
-def _build_covariance(sigma: Array, length_m: float, step_m: float) -> Array:
-    """Return the covariance of errors whose correlation falls exponentially with distance."""
-    return np.asarray(np.outer(sigma, sigma) * toeplitz(np.exp(-np.arange(len(sigma)) * step_m / length_m)))
 
 
 def _build_interpolation(nodes: Array, at: Array) -> Array:

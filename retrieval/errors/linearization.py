@@ -7,9 +7,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from retrieval.bending.profile import BendingProfile
-from retrieval.boundary.upper_boundary import UpperBoundary
+from retrieval.boundary.optimization import Optimization
 from retrieval.inversion.abel import half_integral
-from retrieval.settings import RetrievalSettings
 from rosim.earth.climatology import HEIGHTS_M
 from rosim.earth.constants import DRY_AIR_GAS_CONSTANT, STANDARD_GRAVITY
 from rosim.support.arrays import Array
@@ -19,10 +18,9 @@ class Inversion(NamedTuple):
     """The steps from a bending angle to its profile, through which errors are carried."""
 
     bending: BendingProfile
-    boundary: UpperBoundary
+    boundary: Optimization
     tangent_height: Array
     """The height of the tangent point for each of the boundary's impact heights."""
-    settings: RetrievalSettings
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class LinearizedAtmosphere:
     temperature: Array
 
     @classmethod
-    def from_boundary(cls, boundary: UpperBoundary, radius: float, tangent_height: Array) -> Self:
+    def from_boundary(cls, boundary: Optimization, radius: float, tangent_height: Array) -> Self:
         """Take the fitted background. Unlike the retrieved profile, it is smooth and reaches the top."""
         state = (boundary.background.refractivity, boundary.background.temperature)
         on_rays = (np.interp(tangent_height, HEIGHTS_M, each) for each in state)

@@ -27,7 +27,7 @@ def check_profile(profile: xr.Dataset) -> list[str]:
 
 def _check_coverage(profile: xr.Dataset) -> list[str]:
     reasons = []
-    top, bottom = profile["impact_height"].values[-1], profile["height"].values[0]
+    top, bottom = _read(profile, "impact_height")[-1], _read(profile, "height")[0]
     if top < _LOWEST_TOP_M:
         reasons.append(f"too short: the data begin at {top / 1e3:.1f} km")
     if bottom > _HIGHEST_BOTTOM_M:
@@ -41,7 +41,7 @@ def _check_coverage(profile: xr.Dataset) -> list[str]:
 def _check_noise(profile: xr.Dataset) -> list[str]:
     reasons = []
     noise, offset = profile.attrs["noise_urad"], profile.attrs["offset_urad"]
-    height, sigma = profile["height"].values, profile["dry_temperature_uncertainty"].values
+    height, sigma = _read(profile, "height"), _read(profile, "dry_temperature_uncertainty")
     uncertainty = np.interp(_UNCERTAINTY_JUDGED_AT_M, height, sigma, 0, 0)
     if noise > _LARGEST_NOISE_URAD:
         reasons.append(f"too noisy: at high altitude the bending angle scatters by {noise:.0f} µrad")
@@ -54,14 +54,14 @@ def _check_noise(profile: xr.Dataset) -> list[str]:
 
 def _check_plausibility(profile: xr.Dataset) -> list[str]:
     reasons = []
-    impact_height, height = profile["impact_height"].values, profile["height"].values
-    departure = np.abs(profile["bending_angle"].values / profile["background_bending_angle"].values - 1)
+    impact_height, height = _read(profile, "impact_height"), _read(profile, "height")
+    departure = np.abs(_read(profile, "bending_angle") / _read(profile, "background_bending_angle") - 1)
     judged = _is_judged(impact_height) & (impact_height > _BENDING_JUDGED_ABOVE_M)
     if (far := judged & (departure > _LARGEST_RELATIVE_DEPARTURE)).any():
         reasons.append(
             f"implausible bending: far from the background at {impact_height[far][0] / 1e3:.1f} km"
         )
-    temperature, (coldest, warmest) = profile["dry_temperature"].values, _PLAUSIBLE_TEMPERATURES_K
+    temperature, (coldest, warmest) = _read(profile, "dry_temperature"), _PLAUSIBLE_TEMPERATURES_K
     if (wrong := _is_judged(height) & ~((temperature > coldest) & (temperature < warmest))).any():
         reasons.append(
             f"implausible temperature: {temperature[wrong][0]:.0f} K at {height[wrong][0] / 1e3:.1f} km"
@@ -71,3 +71,8 @@ def _check_plausibility(profile: xr.Dataset) -> list[str]:
 
 def _is_judged(height: Array) -> Array:
     return np.asarray((height >= JUDGED_M[0]) & (height <= JUDGED_M[1]))
+
+
+def _read(profile: xr.Dataset, name: str) -> Array:
+    """Return a variable's values. To make a DataArray of it would take longer than the checks do."""
+    return profile.variables[name].values

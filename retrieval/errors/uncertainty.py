@@ -1,33 +1,37 @@
-"""One-sigma uncertainties, from a fixed ensemble of errors that is carried through the linearized retrieval.
+"""The errors of a profile, from the parts that its optimization lists.
 
-This serves the optimizations with fixed errors. The adaptive one has its own, in `adaptive_errors`.
-
-The module `sources` lists the errors. What the chosen smoothing takes from waves is not included. A few
-members are much quicker than the full covariance, which `characterization` computes on request.
+The parts are covariances on the layers, which pass through the optimization and the linearized integrals.
+The *local* errors are too fine for the layers, or do not come from the bending angle, and are added
+afterwards. A profile's uncertainty takes the variances from this, and `characterization` the covariance.
 """
 
-from functools import cache, lru_cache
+from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d
 
 from retrieval.bending.profile import STEP_M
-from retrieval.boundary.noise import ASYMMETRY_CORRELATION_M
-from retrieval.errors.adaptive_errors import estimate_adaptive_uncertainties
+from retrieval.boundary import constants
+from retrieval.boundary.error_parts import (
+    NOISE,
+    WAVES,
+    Part,
+    add_variances,
+    build_asymmetry_part,
+    propagate_parts,
+)
 from retrieval.errors.linearization import Inversion, LinearizedAtmosphere
-from retrieval.errors.sources import ErrorSources
+from retrieval.inversion.abel import half_integral
+from retrieval.numerics.layers import LEVELS_PER_LAYER, MIDDLES_M, THICKNESS_M
 from rosim.support.arrays import Array
 
-_MEMBERS, _LEVELS = 32, 2560
-# Two patterns of signs across the members, which are independent of each other.
-_BIAS_SIGNS = np.resize([1.0, -1.0], (_MEMBERS, 1))
-_EXTRAPOLATION_SIGNS = np.resize([1.0, 1.0, -1.0, -1.0], (_MEMBERS, 1))
-# The errors are followed this far above the initial height, on every second level.
-_ABOVE_INITIAL_M, _LEVEL_STRIDE = 30e3, 2
-# The spread of so few members is itself noisy, so it is averaged over this range of heights.
-_AVERAGED_M = 2e3
+# Sigma is computed for every third layer, and interpolated.
+_LAYER_STRIDE = 3
+_FEWEST_WAVE_LAYERS = 4
+# Estimates of the lengths over which the local errors are correlated. They do not change the uncertainty.
+_FINE_NOISE_M, _LONG_WAVES_M, _SHORT_WAVES_M, _LIMITS_OF_DATA_M = 150.0, 1e3, 200.0, 1e3
 
 
 class Uncertainties(NamedTuple):
@@ -38,58 +42,116 @@ class Uncertainties(NamedTuple):
     dry_temperature: Array
 
 
-def estimate_uncertainties(inversion: Inversion) -> Uncertainties:
-    """Carry the members through the optimization and the integrals, and take their spread."""
-    bending, boundary, tangent_height, settings = inversion
-    if boundary.adaptive:
-        return Uncertainties(*estimate_adaptive_uncertainties(inversion, boundary.adaptive))
-    height, sources = boundary.impact_height, ErrorSources.from_retrieval(bending, boundary, settings)
+class LocalError(NamedTuple):
+    """An error of refractivity and temperature alike."""
 
-    # Each member is tied to impact height, so the result does not depend on where a profile ends.
-    first, levels = round(height[0] / STEP_M), boundary.measured_levels
-    count = min(levels + round(_ABOVE_INITIAL_M / STEP_M), len(height), _LEVELS - first)
-    used, measured = slice(first, first + count), slice(first, first + levels)
-    amplitude = np.sqrt(sources.noise.power_spectrum(fft.rfftfreq(_LEVELS))).astype(np.float32)
-    measurement_error = fft.irfft(_white_spectra() * amplitude)[:, measured] + sources.bias * _BIAS_SIGNS
-    asymmetry_members = _correlated_members(1, ASYMMETRY_CORRELATION_M)[:, measured]
-    measurement_error += asymmetry_members * sources.asymmetry[:levels]
-    measurement_error += sources.extrapolation[:levels] * _EXTRAPOLATION_SIGNS
-    background_error = _correlated_members(2, settings.background_correlation_km * 1e3)[:, used]
-    background_error = background_error * sources.background[:count]
-
-    kept = slice(0, count, _LEVEL_STRIDE)
-    errors = boundary.propagate(measurement_error, background_error)[:, ::_LEVEL_STRIDE].astype(np.float32)
-    atmosphere = LinearizedAtmosphere.from_boundary(boundary, bending.location.radius, tangent_height)
-    refractivity_error, temperature_error = atmosphere.select(kept).invert(errors)
-    # The spread is averaged as a logarithm, so it is taken of what falls off with the refractivity.
-    weight = atmosphere.refractivity[kept]
-    spreads = _measure_spread(refractivity_error), _measure_spread(temperature_error * weight) / weight
-    allowance = sources.limits_of_data * np.array([atmosphere.refractivity, atmosphere.temperature])
-    return Uncertainties(
-        sources.measured_bending,
-        *np.hypot([np.interp(height, height[kept], each) for each in spreads], allowance),
-    )
+    source: str
+    relative_size: Array
+    """At each impact height of the upper boundary."""
+    correlation_m: float
 
 
-def _measure_spread(members: Array) -> Array:
-    """Return the rms over the members, averaged over _AVERAGED_M of height."""
-    size = round(_AVERAGED_M / (_LEVEL_STRIDE * STEP_M)) | 1
-    log_variance = np.log(np.einsum("ij,ij->j", members, members) / _MEMBERS + 1e-60)
-    padded = np.pad(log_variance, size, mode="reflect", reflect_type="odd")
-    return np.asarray(np.exp(uniform_filter1d(padded, size)[size:-size] / 2))
+class ProfileErrors:
+    """The errors of one retrieval."""
+
+    def __init__(self, inversion: Inversion) -> None:
+        self._bending, self._boundary = inversion.bending, inversion.boundary
+        self.atmosphere = LinearizedAtmosphere.from_boundary(
+            self._boundary, self._bending.location.radius, inversion.tangent_height
+        )
+        parts = self._boundary.list_errors()
+        asymmetry = build_asymmetry_part(self._boundary.departure)
+        self.parts = parts._replace(measurement=[*parts.measurement, asymmetry])
+
+    def propagate(self, jacobian: Array, group: Callable[[str], str] = str) -> dict[str, Array]:
+        """Return the covariance of a result that each source causes, or each group of sources.
+
+        `jacobian` is that of the result by the optimized bending angle, in the optimization's `layers`.
+        """
+        by_measured, layers = self._boundary.convert_jacobian(jacobian), self._boundary.layers
+        covariances: dict[str, Array] = {}
+        for parts, matrix in (
+            (self.parts.remaining, jacobian),
+            (self.parts.measurement, by_measured),
+            (self.parts.background, jacobian - by_measured),
+        ):
+            groups = defaultdict[str, list[Part]](list)
+            for part in parts:
+                groups[group(part.source)].append(part)
+            for name, members in groups.items():
+                covariances[name] = covariances.get(name, 0.0) + propagate_parts(members, layers, matrix)
+        return covariances
+
+    def estimate_uncertainties(self) -> Uncertainties:
+        """Return one sigma of the measured bending angle, the refractivity and the temperature."""
+        boundary, atmosphere = self._boundary, self.atmosphere
+        height, middles = boundary.impact_height, MIDDLES_M[boundary.layers]
+        top = min(boundary.measured_layers.complete.stop - boundary.layers.start, len(middles) - 2)
+        # The noise ends at the initial height, so the layers on both sides of it are computed.
+        rows = np.union1d(np.arange(top, -1, -_LAYER_STRIDE), [top - 1])
+        jacobians = atmosphere.resample(self._bending.location.radius + middles).build_jacobians(rows)
+        (covariance,) = self.propagate(np.concatenate(jacobians), group=lambda source: "all").values()
+        local = np.linalg.norm([each.relative_size for each in self.list_local_errors()], axis=0)
+        states = atmosphere.refractivity, atmosphere.temperature
+        refractivity, temperature = (
+            np.hypot(np.exp(np.interp(height, middles[rows], np.log(variance)) / 2), local * values)
+            for variance, values in zip(np.diag(covariance).reshape(2, -1), states, strict=True)
+        )
+        variance = np.interp(height, middles, add_variances(self.parts.measurement)[boundary.layers])
+        bending = np.sqrt(variance + _measure_within_layers(boundary.noise.residual) ** 2)
+        return Uncertainties(bending, refractivity, temperature)
+
+    def list_local_errors(self) -> list[LocalError]:
+        """Estimate the errors that the layers do not hold."""
+        bending, boundary = self._bending, self._boundary
+        height, measured = boundary.impact_height, slice(boundary.measured_levels)
+        to_refractivity = 1e6 / (np.pi * np.sqrt(2 * bending.location.radius))
+        noise = _measure_within_layers(half_integral(boundary.noise.residual, STEP_M) * to_refractivity)
+        fine_noise = np.zeros_like(height)
+        fine_noise[measured] = noise * boundary.compute_fine_weight() / self.atmosphere.refractivity[measured]
+        limits = np.interp(height, bending.rays.impact_height, bending.limits.relative_error)
+        return [
+            LocalError(NOISE, fine_noise, _FINE_NOISE_M),
+            *(self._list_lost_waves() if self.parts.shows_waves else []),
+            LocalError("limits of the data", limits, _LIMITS_OF_DATA_M),
+        ]
+
+    def _list_lost_waves(self) -> list[LocalError]:
+        """Estimate what the long ray and the filter take from waves, by the waves that the profile shows."""
+        boundary, layers = self._boundary, self._boundary.measured_layers
+        atmosphere = self.atmosphere.select(slice(boundary.measured_levels))
+        change = boundary.optimized[None, : boundary.measured_levels] - boundary.model
+        departure = np.clip(atmosphere.invert(change)[0][0] / atmosphere.refractivity, -1, 1)
+        lowest = min(
+            int(np.searchsorted(MIDDLES_M, constants.LOWEST_WAVES_M)),
+            layers.complete.stop - _FEWEST_WAVE_LAYERS,
+        )
+        dry = slice(max(layers.span.start, lowest), layers.span.stop)
+        long = _high_pass(layers.average(departure)[dry], constants.LONG_WAVE_SMOOTHING_M / THICKNESS_M, 3)
+        short = _high_pass(departure, constants.SHORT_WAVE_SMOOTHING_M / STEP_M, 2)
+
+        def running_rms(power: Array, span: slice, sigma_m: float) -> Array:
+            smooth = gaussian_filter1d(power, sigma_m / THICKNESS_M)
+            return np.asarray(np.sqrt(np.interp(boundary.impact_height, MIDDLES_M[span], smooth)))
+
+        long = running_rms(long**2, dry, constants.LONG_POWER_SMOOTHING_M)
+        short = running_rms(
+            layers.average(short**2)[layers.span], layers.span, constants.SHORT_POWER_SMOOTHING_M
+        )
+        return [
+            LocalError(WAVES, constants.LOST_OF_LONG_WAVES * long, _LONG_WAVES_M),
+            LocalError(WAVES, constants.LOST_OF_SHORT_WAVES * short, _SHORT_WAVES_M),
+        ]
 
 
-@cache
-def _white_spectra() -> Array:
-    """Return spectra of unit power and random phase. They are always the same, so a retrieval repeats."""
-    phase = np.random.default_rng(0).random((_MEMBERS, _LEVELS // 2 + 1))
-    return np.asarray(np.sqrt(_LEVELS) * np.exp(2j * np.pi * phase), dtype=np.complex64)
+def _measure_within_layers(values: Array) -> float:
+    """Return the rms departure of the levels from the means of their layers."""
+    whole = values[: len(values) // LEVELS_PER_LAYER * LEVELS_PER_LAYER]
+    return float(np.sqrt(whole.reshape(-1, LEVELS_PER_LAYER).var(axis=1).mean()))
 
 
-@lru_cache(maxsize=8)
-def _correlated_members(seed: int, length_m: float) -> Array:
-    """Return members with a variance of 1 at each level, and a correlation that falls exponentially."""
-    white = np.random.default_rng(seed).standard_normal((_MEMBERS, _LEVELS))
-    delay = np.exp(-2j * np.pi * fft.rfftfreq(_LEVELS))
-    members = fft.irfft(fft.rfft(white) / (1 - np.exp(-STEP_M / length_m) * delay))
-    return np.asarray(members / np.sqrt(np.mean(members**2, axis=0)))
+def _high_pass(values: Array, sigma: float, passes: int) -> Array:
+    """Remove the smooth part several times, so that the curvature of a broad layer does not count."""
+    for _ in range(passes):
+        values = values - gaussian_filter1d(values, sigma, mode="nearest", truncate=3)
+    return values

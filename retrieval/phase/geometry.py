@@ -26,6 +26,8 @@ class LimbGeometry:
     centre: Array
     radius: float
     tracks: tuple[FittedOrbit, FittedOrbit]
+    site: OccultationPoint
+    oblate: bool
     seconds: Array
     distance: Array
     """From the centre: r in the equations."""
@@ -46,7 +48,9 @@ class LimbGeometry:
         centre = site.centre_of_curvature if oblate else np.zeros(3)
         radius = float(norm(ellipsoid.to_cartesian(site.latitude, site.longitude) - centre))
         motion = _compute_relative_motion(*tracks[0].state(seconds), *tracks[1].state(seconds), centre)
-        return cls(centre, radius, tracks, seconds, motion[0:2], motion[2:4], motion[4], motion[5])
+        return cls(
+            centre, radius, tracks, site, oblate, seconds, motion[0:2], motion[2:4], motion[4], motion[5]
+        )
 
     def select(self, samples: slice | Array) -> Self:
         return self._map(lambda values: values[..., samples])
@@ -55,17 +59,17 @@ class LimbGeometry:
         """Return the geometry at times between the samples."""
         index = np.interp(seconds, self.seconds, np.arange(len(self.seconds)))
         before = np.minimum(index.astype(int), len(self.seconds) - 2)
+        after, fraction = before + 1, index - before
 
         def linear(values: Array) -> Array:
             first = values.take(before, axis=-1)
-            return np.asarray(first + (index - before) * (values.take(before + 1, axis=-1) - first))
+            return np.asarray(first + fraction * (values.take(after, axis=-1) - first))
 
         return self._map(linear)
 
     def _map(self, change: Callable[[Array], Array]) -> Self:
-        return type(self)(
-            self.centre, self.radius, self.tracks, *(change(getattr(self, name)) for name in _PER_SAMPLE)
-        )
+        fixed = self.centre, self.radius, self.tracks, self.site, self.oblate
+        return type(self)(*fixed, *(change(getattr(self, name)) for name in _PER_SAMPLE))
 
     @cached_property
     def straight_impact(self) -> Array:

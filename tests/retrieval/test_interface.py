@@ -1,6 +1,10 @@
 """Settings, the user's own stages, and what a profile holds."""
 
 import json
+import re
+import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +14,8 @@ from hypothesis import strategies as st
 
 import retrieval
 import rosim
+import validation
+from retrieval.boundary.methods import OPTIMIZATIONS
 from tests.helpers import difference, simulated
 
 
@@ -28,6 +34,73 @@ from tests.helpers import difference, simulated
 def test_bad_settings_name_their_cause(smooth, settings, message):
     with pytest.raises(rosim.InputError, match=message):
         retrieval.retrieve(smooth.occultation, **settings)
+
+
+def keep_measured(height, measured, model):
+    return measured
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"background_fit": True}, "background_fit: .* from adaptive to correlated"),
+        ({"Noise_urad": None}, "noise_urad: .* from adaptive to correlated"),
+        (
+            {"optimization": "adaptive", "background_error_percent": 20},
+            "no effect with optimization=adaptive",
+        ),
+        ({"preset": "hocke1997", "noise_urad": 2}, "noise_urad: no effect with optimization=hocke"),
+        ({"optimization": keep_measured, "noise_correlation_km": 2}, "no effect with a function"),
+        ({"preset": "jpl-like", "background_fit_km": (30, 50)}, "no effect with background_fit=false"),
+        ({"preset": "jpl-like", "kappa_per_rad": 9}, "no effect with ionospheric_correction=bending"),
+        ({"kappa_per_rad": 9, "kappa_peak_height_km": 400}, "kappa_peak_height_km: no effect"),
+        ({"wave_below_km": 30}, "no effect with bending=geometric"),
+        ({"first_guess_errors.temperature_k": 1}, "no effect with moisture=none"),
+    ],
+)
+def test_a_setting_that_is_ignored_or_changes_another_warns(smooth, settings, message):
+    with pytest.warns(rosim.RosimWarning, match=message):
+        retrieval.retrieve(smooth.occultation, **settings)
+
+
+@pytest.mark.parametrize("preset", ["jpl-like", "default"])
+@pytest.mark.parametrize("name", OPTIMIZATIONS)
+def test_a_setting_of_the_upper_boundary_warns_exactly_if_it_changes_nothing(smooth, preset, name):
+    occultation = smooth.remeasured({"kind": "cosmic1"})
+    changes = {
+        "background_fit": preset != "default",
+        "background_fit_km": (30, 50),
+        "background_error_percent": 30,
+        "background_correlation_km": 3,
+        "noise_correlation_km": 3,
+    } | ({} if name == "adaptive" else {"noise_urad": 9})
+    with warnings.catch_warnings(action="error"):
+        usual = retrieval.retrieve(occultation, preset, optimization=name)
+    for key, value in changes.items():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            changed = retrieval.retrieve(occultation, preset, optimization=name, **{key: value})
+        assert changed.equals(usual) == bool(caught), key
+
+
+def test_a_batch_warns_of_a_setting_too(smooth, tmp_path):
+    smooth.save(tmp_path / "event.nc")
+    with pytest.warns(rosim.RosimWarning, match="from adaptive to correlated"):
+        validation.retrieve_files(
+            [tmp_path / "event.nc"], tmp_path / "p.nc", overrides={"background_fit": True}
+        )
+
+
+def test_the_pipeline_runs_the_functions_that_the_manual_gives_for_the_equations(smooth):
+    page = (Path(__file__).parents[2] / "docs/paper.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^\|[^|]*\|[^|]*\| `(\w+)` \|$", page, re.MULTILINE))
+    called, earlier = set(), sys.getprofile()
+    sys.setprofile(lambda frame, *_: called.add(frame.f_code))
+    try:
+        retrieval.retrieve(smooth.occultation, "hocke1997", ionospheric_correction="kappa")
+    finally:
+        sys.setprofile(earlier)
+    assert listed > {"rays_from_doppler", "msis_bending", "hocke_optimized"}
+    assert [name for name in listed if getattr(retrieval, name).__code__ not in called] == []
 
 
 @given(

@@ -34,6 +34,7 @@ def occultation():
     return rosim.simulate(rosim.load_scenario(SCENARIO)).occultation
 
 
+@pytest.mark.filterwarnings("ignore:.* from adaptive to correlated")
 @pytest.mark.parametrize("step", [1, -1])
 def test_reused_stages_change_nothing(occultation, step):
     kept = KeptStages()

@@ -8,10 +8,11 @@ from typing import Any, Self
 
 import xarray as xr
 
-from retrieval.boundary.adaptive.error_model import ErrorModel
 from retrieval.pipeline import run_stages
 from retrieval.reuse import KeptStages
+from retrieval.setting_warnings import list_setting_warnings
 from retrieval.settings import RetrievalSettings, resolve_settings
+from rosim.support.errors import warn
 from validation.execution.digests import (
     PathChange,
     compute_digest,
@@ -22,8 +23,8 @@ from validation.execution.digests import (
 from validation.retrievers.base import Retriever, describe_retrieval
 
 _LOWEST_INITIAL_HEIGHT_KM = 30  # The lowest that the setting allows.
-# The key under which a profile's `encoding`, which is never written to a file, keeps its error model.
-_ERROR_MODEL = "error_model"
+# The key under which a profile's `encoding`, which is never written to a file, keeps what was chosen.
+_CHOICES = "optimization_choices"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class BuiltInRetriever(Retriever):
     """The changes, as the user gave them."""
     settings: RetrievalSettings
     """The preset with the changes, validated."""
-    held_errors: ErrorModel | None = None
-    """What the adaptive optimization chose for another occultation, if it is to keep that."""
+    held_choices: Any = None
+    """What the optimization chose for another occultation, if it is to keep that."""
 
     @classmethod
     def from_preset(cls, preset: str, overrides: Mapping[str, Any]) -> Self:
@@ -47,9 +48,9 @@ class BuiltInRetriever(Retriever):
 
     def retrieve_recording(self, record: Callable[[], xr.Dataset], kept: KeptStages) -> xr.Dataset:
         occultation, settings = kept.get("recording", record), self.settings.given()
-        profile, inversion = run_stages(occultation, self.preset, settings, self.held_errors, kept)
-        if inversion and inversion.boundary.adaptive:
-            profile.encoding[_ERROR_MODEL] = inversion.boundary.adaptive.errors
+        profile, inversion = run_stages(occultation, self.preset, settings, self.held_choices, kept)
+        if inversion and inversion.boundary.choices:
+            profile.encoding[_CHOICES] = inversion.boundary.choices
         return profile
 
     @property
@@ -80,11 +81,16 @@ class BuiltInRetriever(Retriever):
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         overrides = self.overrides | dict(settings)
-        return self.from_preset(overrides.pop("preset", self.preset), overrides)
+        changed = self.from_preset(overrides.pop("preset", self.preset), overrides)
+        earlier = list_setting_warnings(self.preset, self.overrides)
+        for message in list_setting_warnings(changed.preset, overrides):
+            if message not in earlier:
+                warn(message)
+        return changed
 
     def with_choices_from(self, profile: xr.Dataset) -> Self:
-        if errors := profile.encoding.get(_ERROR_MODEL):
-            return replace(self, held_errors=errors)
+        if held := profile.encoding.get(_CHOICES):
+            return replace(self, held_choices=held)
         if "assumed_noise_urad" not in profile.attrs:
             return self
         choices = {

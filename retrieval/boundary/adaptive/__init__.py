@@ -8,5 +8,5 @@ its covariance, and an unknown size.
 2. `error_model` finds the sizes that make the event's departure most likely.
 3. `estimator` separates the atmosphere from the errors, with the usual B (B + O)⁻¹.
 
-All covariances lie on the layers of `numerics.layers`, and are in rad².
+`retrieval/boundary/constants.py` has the numbers.
 """

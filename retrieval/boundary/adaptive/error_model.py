@@ -1,25 +1,20 @@
 """The errors of background and measurement, with the sizes that one event shows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from retrieval.bending.profile import BendingProfile
-from retrieval.boundary.adaptive.atmosphere import WAVES, build_warming_part, list_atmosphere_parts
+from retrieval.boundary import constants
+from retrieval.boundary.adaptive.atmosphere import build_warming_part, list_atmosphere_parts
 from retrieval.boundary.adaptive.measurement import list_measurement_parts
-from retrieval.boundary.adaptive.parts import Part, add_covariances
-from retrieval.boundary.background import Background
-from retrieval.boundary.noise import NoiseEstimate
+from retrieval.boundary.departure import Departure
+from retrieval.boundary.error_parts import WAVES, Part, add_covariances
 from retrieval.numerics.layers import MIDDLES_M, Layers
 from retrieval.numerics.variance_components import estimate_factors
 from rosim.support.arrays import Array
 
-# Below this impact height the measurement is far better than any background, and is kept whole.
-_BOTTOM_M = 20e3
-# Above this the rays come near the E layer, and their errors say little about those below.
-_HIGHEST_JUDGED_M = 80e3
 _FEWEST_LAYERS = 4
 
 
@@ -33,26 +28,21 @@ class ErrorModel:
     """For each possible warm or cold layer. The estimator finds them, unless they are given."""
 
     @classmethod
-    def from_event(
-        cls, bending: BendingProfile, background: Background, background_bending: Array, noise: NoiseEstimate
-    ) -> Self:
-        """`background_bending` begins at the lowest ray, and reaches the top of the Abel integral."""
+    def from_departure(cls, departure: Departure) -> Self:
+        bending, background_bending = departure.bending, departure.background_bending
         height = bending.rays.impact_height
-        model = replace(Layers.from_heights(height), level_count=len(background_bending)).average(
-            background_bending
-        )
-        atmosphere = list_atmosphere_parts(background, model)
-        parts = [*atmosphere, *list_measurement_parts(bending, model, noise), build_warming_part(model)]
+        model = Layers.from_heights(departure.impact_height).average(background_bending)
+        atmosphere = list_atmosphere_parts(departure.background, model)
+        parts = [*atmosphere, *list_measurement_parts(departure, model), build_warming_part(model)]
 
-        layers = Layers.from_heights(height[height <= _HIGHEST_JUDGED_M])
+        layers = Layers.from_heights(height[height <= constants.HIGHEST_JUDGED_M])
         used = select_optimized_layers(layers)
-        departure = layers.average(
-            (bending.corrected.bending - background_bending[: len(height)])[: layers.level_count]
-        )[used]
+        difference = bending.corrected.bending - background_bending[: len(height)]
+        sample = layers.average(difference[: layers.level_count])[used]
         # The waves keep their usual size while the rest is estimated. Otherwise a wave would change how the
         # whole profile is weighted, and its image could not be predicted by an averaging kernel.
-        parts = _estimate_sizes(departure, parts, used, lambda part: part.source != WAVES)
-        parts = _estimate_sizes(departure, parts, used, lambda part: part.source == WAVES)
+        parts = _estimate_sizes(sample, parts, used, lambda part: part.source != WAVES)
+        parts = _estimate_sizes(sample, parts, used, lambda part: part.source == WAVES)
         return cls(tuple(parts[: len(atmosphere)]), tuple(parts[len(atmosphere) : -1]))
 
 
@@ -74,5 +64,5 @@ def _estimate_sizes(
 def select_optimized_layers(measured: Layers) -> slice:
     """Return the layers in which the measurement is weighed against the background."""
     complete = measured.complete
-    start = min(int(np.searchsorted(MIDDLES_M, _BOTTOM_M)), complete.stop - _FEWEST_LAYERS)
+    start = min(int(np.searchsorted(MIDDLES_M, constants.LOWEST_OPTIMIZED_M)), complete.stop - _FEWEST_LAYERS)
     return slice(max(complete.start, start), complete.stop)

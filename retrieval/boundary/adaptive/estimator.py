@@ -8,143 +8,121 @@ A stratospheric warming is too rare and too large for a Gaussian error. So the f
 and cold layers, and averages over them and over "no such layer", each with its probability given the data.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
+from retrieval.boundary import constants
 from retrieval.boundary.adaptive import atmosphere
 from retrieval.boundary.adaptive.error_model import ErrorModel, select_optimized_layers
-from retrieval.boundary.adaptive.parts import Part, add_covariances
 from retrieval.boundary.background import Background
 from retrieval.boundary.background_fit import DENSITY_RATIOS
+from retrieval.boundary.error_parts import BACKGROUND, WAVES, ErrorParts, Part, add_covariances
+from retrieval.boundary.optimization import Optimization
 from retrieval.numerics.layers import MIDDLES_M, Layers
 from retrieval.numerics.variance_components import invert_covariance
 from rosim.earth.climatology import HEIGHTS_M
 from rosim.support.arrays import Array
 
-# The background is fitted this far above the initial height. Higher up it does not matter.
-_ABOVE_INITIAL_LAYERS = 50
-_STRONG_WAVES_FACTOR = 3.0
+_WEIGHT_WAVELENGTH_M = 20e3
 
 
-@dataclass(frozen=True)
-class AdaptiveEstimator:
+class AdaptiveOptimization(Optimization):
     """Linear operators on the layers. A departure is the measured bending angle minus the background's."""
 
-    errors: ErrorModel
-    measured: Layers
-    """The levels up to the initial height."""
-    used: slice
-    """The layers whose departure is weighed. Lower ones are kept whole."""
-    fitted: slice
-    """The layers that are estimated: from the lowest ray to well above the initial height."""
-    background_bending: Array
-    """On all layers, before the fit."""
-    fit_matrix: Array
-    """From the departure in the layers `used` to the smooth error in the layers `fitted`."""
-    gain_matrix: Array
-    """From what the fit leaves in the layers `used` to the waves there."""
-    fine_weight: Array
-    """At each measured level, the fraction that is kept of structure that is thinner than a layer."""
-    warming_errors: Array
-    """What the estimate misses of 1 K in each possible warm layer, shaped (shape, layer `fitted`)."""
-    warming_covariance: Array
-    """The uncertainty of their amplitudes, in K²."""
+    used_settings = frozenset()
+    needs_corrected_ionosphere = True  # It would take the ionosphere for a smooth error, and remove it.
+    choices: ErrorModel
 
-    @classmethod
-    def prepare(
-        cls,
-        errors: ErrorModel,
-        impact_height: Array,
-        measured_bending: Array,
-        background_bending: Array,
-        warming_probability: float,
-    ) -> Self:
-        """`measured_bending` ends at the initial height. The other arrays reach the top."""
-        count, whole = len(measured_bending), Layers.from_heights(impact_height)
-        measured, background = Layers(whole.first_level, count), whole.average(background_bending)
-        used = select_optimized_layers(measured)
-        fitted = slice(whole.span.start, min(used.stop + _ABOVE_INITIAL_LAYERS, whole.span.stop))
-        inner = slice(used.start - fitted.start, used.stop - fitted.start)
+    def fit_background(self) -> tuple[Background, Array]:
+        """Prepare the fit and the gain, and apply the fit."""
+        event = self.departure
+        errors = self.choices or event.kept.get("error model", lambda: ErrorModel.from_departure(event))
+        departure = self.measured - event.background_bending[: self.measured_levels]
+        self._unfitted = Layers.from_heights(self.impact_height).average(event.background_bending)
+        # The departure is weighed in the layers `used`. Lower ones are kept whole.
+        self._used = used = select_optimized_layers(self.measured_layers)
+        self._inner = inner = slice(used.start - self.layers.start, used.stop - self.layers.start)
 
-        smooth = add_covariances(
-            (each for each in errors.atmosphere if each.source != atmosphere.WAVES), fitted
-        )
+        smooth = add_covariances((each for each in errors.atmosphere if each.source != WAVES), self.layers)
         waves = add_covariances(
-            (_allow_for_waves(each) for each in errors.atmosphere if each.source == atmosphere.WAVES), used
+            (_allow_for_waves(each) for each in errors.atmosphere if each.source == WAVES), used
         )
         noise = add_covariances(errors.measurement, used)
         inverse = invert_covariance(smooth[inner, inner] + waves + noise)
-        fit, gain = smooth[:, inner] @ inverse, waves @ invert_covariance(waves + noise)
-
-        warmings = (atmosphere.list_warmings() * background)[:, fitted]
-        projection = warmings[:, inner] @ inverse
-        variance = 1 / (np.sum(projection * warmings[:, inner], axis=1) + atmosphere.WARMING_K**-2)
-        amplitude = variance * (
-            projection @ measured.average(measured_bending - background_bending[:count])[used]
+        self._fit_matrix = smooth[:, inner] @ inverse
+        self._gain_matrix = waves @ invert_covariance(waves + noise)
+        self._fine_weight = np.interp(
+            self.measured_height, MIDDLES_M[used], _weigh_fine_structure(waves, noise), left=1.0
         )
-        if (probability := errors.warming_probabilities) is None:
-            probability = _weigh_warmings(amplitude, variance, warming_probability)
-        unexplained = warmings - warmings[:, inner] @ fit.T
-        fit += unexplained.T @ ((probability * variance)[:, None] * projection)
-        mean = probability * amplitude
-        spread = np.diag(probability * (variance + amplitude**2)) - np.outer(mean, mean)
-        unexplained[:, inner] -= unexplained[:, inner] @ gain.T
-        unexplained[:, : inner.start] = 0.0
+        self._add_warmings(errors, inverse, self.measured_layers.average(departure)[used])
 
-        fine_weight = np.interp(
-            impact_height[:count], MIDDLES_M[used], _weigh_fine_structure(waves, noise), left=1.0
-        )
-        errors = replace(errors, warming_probabilities=probability)
-        return cls(errors, measured, used, fitted, background, fit, gain, fine_weight, unexplained, spread)
-
-    def apply(
-        self, background: Background, background_bending: Array, measured: Array
-    ) -> tuple[Background, Array]:
-        """Return the fitted background, and its bending angle."""
-        ratio = np.clip(1 + self._fit_ratio(measured - background_bending[: len(measured)]), *DENSITY_RATIOS)
+        ratio = np.clip(1 + self._fit_ratio(departure), *DENSITY_RATIOS)
         density = np.interp(HEIGHTS_M, MIDDLES_M, atmosphere.build_bending_to_density() @ ratio)
-        return background.scale_density(density), background_bending * self._to_levels(
-            ratio, len(background_bending)
-        )
+        bending = event.background_bending * self._to_levels(ratio, len(self.impact_height))
+        return event.background.scale_density(density), bending
 
-    def compute_change(self, departure: Array, level_count: int) -> Array:
-        """Return what the fit adds to the background's bending angle, at so many levels."""
-        return self._to_levels(self._fit_ratio(departure) * self.background_bending, level_count)
+    def _add_warmings(self, errors: ErrorModel, inverse: Array, departure: Array) -> None:
+        """Add the warm and cold layers to the fit, and find what the result may still miss of them."""
+        warmings, inner = (atmosphere.list_warmings() * self._unfitted)[:, self.layers], self._inner
+        projection = warmings[:, inner] @ inverse
+        variance = 1 / (np.sum(projection * warmings[:, inner], axis=1) + constants.WARMING_K**-2)
+        amplitude = variance * (projection @ departure)
+        if (probability := errors.warming_probabilities) is None:
+            prior = atmosphere.choose_warming_probability(self.departure.background, self.initial_height_m)
+            probability = _weigh_warmings(amplitude, variance, prior)
+        self.choices = replace(errors, warming_probabilities=probability)
+        missed = warmings - warmings[:, inner] @ self._fit_matrix.T
+        self._fit_matrix += missed.T @ ((probability * variance)[:, None] * projection)
+
+        missed[:, inner] -= missed[:, inner] @ self._gain_matrix.T
+        missed[:, : inner.start] = 0.0
+        mean = probability * amplitude
+        covariance = np.diag(probability * (variance + amplitude**2)) - np.outer(mean, mean)
+        variances, vectors = np.linalg.eigh(covariance)
+        self._missed_warmings = np.zeros((len(warmings), len(MIDDLES_M)))
+        self._missed_warmings[:, self.layers] = (vectors * np.sqrt(variances.clip(0))).T @ missed
+
+    def compute_fit_change(self, departure: Array, level_count: int) -> Array:
+        return self._to_levels(self._fit_ratio(departure) * self._unfitted, level_count)
 
     def gain(self, departure: Array) -> Array:
-        """Return what is kept of a departure from the fitted background."""
-        means = self.measured.average(departure)
+        layers, used = self.measured_layers, self._used
+        means = layers.average(departure)
         kept = means.copy()
-        kept[..., self.used] = means[..., self.used] @ self.gain_matrix.T
-        kept[..., self.used.stop :] = kept[..., [self.used.stop - 1]]
-        fine = departure - self.measured.interpolate(means)
-        return np.asarray(self.measured.interpolate(kept) + self.fine_weight * fine)
+        kept[..., used] = means[..., used] @ self._gain_matrix.T
+        kept[..., used.stop :] = kept[..., [used.stop - 1]]
+        fine = departure - layers.interpolate(means)
+        return np.asarray(layers.interpolate(kept) + self._fine_weight * fine)
 
-    def respond(self, jacobian: Array) -> Array:
-        """Turn a Jacobian by the optimized bending into one by the measured, both in the layers `fitted`."""
-        start, stop = self.used.start - self.fitted.start, self.used.stop - self.fitted.start
-        by_waves = jacobian[:, start:stop] @ self.gain_matrix
-        by_fit = jacobian[:, start:].copy()
+    def list_errors(self) -> ErrorParts:
+        remaining = [Part(BACKGROUND, self._missed_warmings)]
+        return ErrorParts(self.choices.measurement, self.choices.atmosphere, remaining, shows_waves=True)
+
+    def compute_weight(self) -> Array:
+        """The fit takes up any change that is broad enough, so the weight is that of one wavelength."""
+        return self.measure_amplitude_kept(lambda wave: self.propagate(wave, 0 * wave), _WEIGHT_WAVELENGTH_M)
+
+    def compute_fine_weight(self) -> Array:
+        return self._fine_weight
+
+    def convert_jacobian(self, jacobian: Array) -> Array:
+        start, stop = self._inner.start, self._inner.stop
+        by_waves = jacobian[:, start:stop] @ self._gain_matrix
+        by_fit, result = jacobian[:, start:].copy(), jacobian.copy()
         by_fit[:, : stop - start] -= by_waves
-        return np.hstack(
-            [
-                jacobian[:, :start],
-                by_waves + by_fit @ self.fit_matrix[start:],
-                np.zeros_like(jacobian[:, stop:]),
-            ]
-        )
+        result[:, start:stop], result[:, stop:] = by_waves + by_fit @ self._fit_matrix[start:], 0.0
+        return result
 
     def _fit_ratio(self, departure: Array) -> Array:
         """Return the relative change of the background's bending angle, on all layers."""
-        change = self.measured.average(departure)[..., self.used] @ self.fit_matrix.T
-        nearest = np.clip(np.arange(len(MIDDLES_M)) - self.fitted.start, 0, change.shape[-1] - 1)
-        return np.asarray((change / self.background_bending[self.fitted])[..., nearest])
+        change = self.measured_layers.average(departure)[..., self._used] @ self._fit_matrix.T
+        nearest = np.clip(np.arange(len(MIDDLES_M)) - self.layers.start, 0, change.shape[-1] - 1)
+        return np.asarray((change / self._unfitted[self.layers])[..., nearest])
 
     def _to_levels(self, means: Array, count: int) -> Array:
-        return replace(self.measured, level_count=count).interpolate(means)
+        return replace(self.measured_layers, level_count=count).interpolate(means)
 
 
 def _allow_for_waves(part: Part) -> Part:
@@ -152,12 +130,12 @@ def _allow_for_waves(part: Part) -> Part:
 
     So a weak wave is not erased because it is weak, and a strong one is not taken for a warming.
     """
-    return part.with_factor((1 + (part.factor / _STRONG_WAVES_FACTOR) ** 4) ** 0.25)
+    return part.with_factor((1 + (part.factor / constants.STRONG_WAVES_FACTOR) ** 4) ** 0.25)
 
 
 def _weigh_warmings(amplitude: Array, variance: Array, prior: float) -> Array:
     """Return the probability of each warm or cold layer, by Bayes' rule, from its estimated amplitude."""
-    log_evidence = (amplitude**2 / variance + np.log(variance / atmosphere.WARMING_K**2)) / 2
+    log_evidence = (amplitude**2 / variance + np.log(variance / constants.WARMING_K**2)) / 2
     log_odds = log_evidence + np.log(prior / (1 - prior) / len(amplitude))
     return np.asarray(softmax(np.append(log_odds, 0.0))[:-1])
 

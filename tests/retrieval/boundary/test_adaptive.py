@@ -8,8 +8,10 @@ import pytest
 
 import retrieval
 import rosim
-from retrieval.boundary.adaptive.atmosphere import WAVES
-from retrieval.boundary.adaptive.parts import add_covariances
+from docs.tools import calibrate
+from retrieval.boundary import constants
+from retrieval.boundary.adaptive.error_model import select_optimized_layers
+from retrieval.boundary.error_parts import WAVES, add_covariances
 from retrieval.errors.linearization import LinearizedAtmosphere
 from retrieval.numerics.layers import MIDDLES_M
 from retrieval.pipeline import run_stages
@@ -34,11 +36,12 @@ def sigmas(profile, truth, low_km, high_km):
 
 
 def test_fit_and_gain_together_are_the_textbook_estimator(inversion):
-    errors = inversion.boundary.adaptive.errors
+    errors = inversion.boundary.choices
     usual = tuple(each.with_factor(1e-3) if each.source == WAVES else each for each in errors.atmosphere)
     held = replace(errors, atmosphere=usual, warming_probabilities=0 * errors.warming_probabilities)
     boundary = run_stages(simulated().occultation, "default", {}, held)[1].boundary
-    estimator, used = boundary.adaptive, boundary.adaptive.used
+    layers = boundary.measured_layers
+    used = select_optimized_layers(layers)
 
     background = add_covariances(
         [each.with_factor(1) if each.source == WAVES else each for each in usual], used
@@ -46,8 +49,8 @@ def test_fit_and_gain_together_are_the_textbook_estimator(inversion):
     noise = add_covariances(errors.measurement, used)
     departure = np.zeros(len(MIDDLES_M))
     departure[used] = np.random.default_rng(0).normal(0, 1e-6, used.stop - used.start)
-    on_levels = estimator.measured.interpolate(departure)
-    found = estimator.measured.average(boundary.propagate(on_levels, 0 * on_levels))[used]
+    on_levels = layers.interpolate(departure)
+    found = layers.average(boundary.propagate(on_levels, 0 * on_levels))[used]
     np.testing.assert_allclose(
         found, background @ np.linalg.solve(background + noise, departure[used]), atol=5e-8
     )
@@ -106,6 +109,21 @@ def test_a_travelling_disturbance_is_seen_in_the_carriers_difference(calm):
     assert disturbed > 3 * smooth
 
 
+@pytest.mark.slow
+def test_sigma_covers_an_ionosphere_that_is_not_spherical(monkeypatch):
+    """The constant was fitted on other seeds. Without it, the same events must show the fault."""
+    pytest.importorskip("PyIRI")
+    events = list(calibrate.simulate_iri(seed=3008, count=60))
+
+    def beyond_three_sigma():
+        profiles = ((retrieval.retrieve(each.occultation), each.truth) for each in events)
+        return np.mean([np.abs(sigmas(*each, 20, 45)) > 3 for each in profiles if each[0].quality == "good"])
+
+    assert beyond_three_sigma() < 0.04
+    monkeypatch.setattr(constants, "IONOSPHERIC_ASYMMETRY_RAD", 0.0)
+    assert beyond_three_sigma() > 0.06
+
+
 def test_sigma_includes_what_the_long_ray_takes_from_a_wave(calm):
     wave = {"amplitude_k": 2, "vertical_wavelength_km": 5, "horizontal_wavelength_km": 400}
     event = simulated(waves=[wave], receiver=METOP)
@@ -125,7 +143,8 @@ def test_sigma_holds_with_a_real_sounding_as_the_truth(shared, name):
 
 def test_a_setting_of_fixed_errors_chooses_the_correlated_optimization(calm):
     occultation = calm.remeasured(COSMIC_1)
-    implied = retrieval.retrieve(occultation, background_error_percent=8)
+    with pytest.warns(rosim.RosimWarning, match="background_error_percent: .* from adaptive to correlated"):
+        implied = retrieval.retrieve(occultation, background_error_percent=8)
     assert json.loads(implied.settings)["optimization"] == "correlated"
     assert implied.equals(retrieval.retrieve(occultation, optimization="correlated"))
     with pytest.raises(rosim.InputError, match="noise_urad: optimization=adaptive finds the noise itself"):

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import retrieval
-from retrieval.boundary import optimization
-
-RADIUS, SCALE = 6371e3, 7e3
+from retrieval.boundary.methods import OPTIMIZATIONS
+from retrieval.numerics.layers import MIDDLES_M, Layers
+from retrieval.pipeline import run_stages
+from retrieval.settings import RetrievalSettings
+from rosim.support.settings import list_choices
 
 
 def test_hocke_weight_and_its_limits():
@@ -24,13 +26,35 @@ def test_initial_height_is_where_the_weight_falls_to_0_4(crossing_km, expected_k
     assert retrieval.initial_height_from_weight(height, weight) == pytest.approx(expected_km * 1e3, abs=60)
 
 
-def test_correlated_gain_is_the_textbook_matrix():
-    height = np.arange(60) * 500.0
-    error, departure = 3e-5 * np.exp(-height / SCALE), np.random.default_rng(3).normal(size=60)
-    distance = np.abs(height[:, None] - height)
+def test_each_choice_of_the_setting_has_its_own_class():
+    assert list_choices(RetrievalSettings.model_fields["optimization"].annotation) == tuple(OPTIMIZATIONS)
+    assert len(set(OPTIMIZATIONS.values())) == len(OPTIMIZATIONS)
+
+
+def test_the_gains_of_least_squares_are_the_textbook_matrices(smooth):
+    settings = {"noise_urad": 2, "background_correlation_km": 6, "initial_height_km": 70}
+    correlated, uncorrelated = (
+        run_stages(smooth.occultation, "default", settings | {"optimization": name})[1].boundary
+        for name in ("correlated", "inverse-variance")
+    )
+    height, error = correlated.measured_height, 0.08 * correlated.model
+    departure, distance = (
+        np.random.default_rng(3).normal(size=(len(height), 2)),
+        abs(height[:, None] - height),
+    )
     background, noise = np.outer(error, error) * np.exp(-distance / 6e3), 4e-12 * np.exp(-distance / 1e3)
     expected = background @ np.linalg.solve(background + noise, departure)
-    assert optimization.correlated_gain(500.0, error, 6e3, 2e-6, 1e3)(departure) == pytest.approx(expected)
-    assert optimization.inverse_variance_gain(np.array([1.0, 3.0]), 1.0)(np.ones(2)) == pytest.approx(
-        [0.5, 0.9]
-    )
+    np.testing.assert_allclose(correlated.gain(departure.T), expected.T, atol=1e-7)
+    np.testing.assert_allclose(uncorrelated.gain(np.ones_like(height)), error**2 / (error**2 + 4e-12))
+
+
+@pytest.mark.parametrize("name", OPTIMIZATIONS)
+def test_an_error_on_the_layers_passes_as_it_does_on_the_levels(smooth, name):
+    occultation = smooth.remeasured({"kind": "cosmic1"})
+    boundary = run_stages(occultation, "default", {"optimization": name})[1].boundary
+    height, whole = boundary.impact_height, Layers.from_heights(boundary.impact_height)
+    error = 1e-6 * (1 + np.sin(height / 2e3))
+    expected = whole.average(boundary.propagate(error[: boundary.measured_levels], 0 * error))
+    matrix = boundary.convert_jacobian(np.eye(len(MIDDLES_M))[boundary.layers, boundary.layers])
+    found = matrix @ whole.average(error)[boundary.layers]
+    assert np.sqrt(np.mean((found - expected[boundary.layers]) ** 2)) < 0.02e-6

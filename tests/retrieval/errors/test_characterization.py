@@ -6,9 +6,10 @@ import xarray as xr
 
 import retrieval
 import rosim
+from retrieval.boundary.methods import OPTIMIZATIONS
 from tests.helpers import along, as_published, difference, simulated
 
-NOISY = {"noise_urad": 1.5}
+NOISY = {"optimization": "correlated", "noise_urad": 1.5}
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +119,30 @@ def test_the_parts_add_up_and_the_background_takes_over_with_height(cosmic, tmp_
     assert 500 < result.vertical_resolution.sel(height=20e3) < 700
     result.to_netcdf(tmp_path / "kernel.nc")
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "kernel.nc"), result)
+
+
+@pytest.mark.parametrize("name", OPTIMIZATIONS)
+def test_the_covariance_has_the_sigma_of_the_profile(waveless, name):
+    occultation = waveless.remeasured({"kind": "cosmic1"})
+    result, profile = (
+        each(occultation, optimization=name) for each in (retrieval.characterize, retrieval.retrieve)
+    )
+    ratio = result.dry_temperature_uncertainty / profile.dry_temperature_uncertainty
+    np.testing.assert_allclose(ratio.sel(height=slice(10e3, 45e3)), 1, atol=0.08)
+
+
+def test_the_kernel_of_a_users_function_is_that_of_the_same_optimization_of_ours(waveless):
+    occultation = waveless.remeasured({"kind": "gpsmet"})
+
+    def hocke(height, measured, model):
+        return retrieval.hocke_optimized(height, measured, model, 50e3)
+
+    own, ours = (
+        retrieval.characterize(occultation, "hocke1997", optimization=each, initial_height_km=50)
+        for each in (hocke, "hocke")
+    )
+    kernel = ours.averaging_kernel
+    np.testing.assert_allclose(own.averaging_kernel, kernel, atol=0.01 * float(kernel.max()))
 
 
 def test_slow_sampling_and_a_second_filter_widen_the_kernel(waveless):
