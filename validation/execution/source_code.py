@@ -8,11 +8,11 @@ the other files are watched: modules that are imported later, scripts for child 
 import re
 import sys
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import NamedTuple
 
 from rosim.support.lazy import FIRST_IMPORT_NS
 from validation.execution.digests import compute_digest
@@ -24,7 +24,7 @@ _TABLE = ".npz"  # Such as the geoid. A table counts with each module in its fol
 _ONLY_DRAWS = "rosim.display"  # A Simulation imports it to show itself.
 _NUMERICAL_LIBRARIES = ("numba", "numpy", "ppigrf", "pyerfa", "PyIRI", "pymsis", "scipy", "sgp4")
 _ADVICE = "Run the same command again. In a notebook or on a Dask worker, restart Python first"
-# Parsing all modules would take ten times as long. Ruff forbids relative imports, and two on one line.
+# To parse all modules would delay each run. Ruff forbids relative imports, and two on one line.
 _IMPORT = re.compile(r"\n *(?:import ([\w.]+)|from ([\w.]+) import (\([^)]*|.*))")
 _SCRIPT = '\nif __name__ == "__main__":'
 
@@ -60,7 +60,7 @@ def select_source_code(module: str | None, without: tuple[str, ...] = ()) -> Sou
     None selects all of rosim, for work in other programs that may load any of it at any time.
     Raise CodeChangedError if Python may hold another version of a selected file than the one that was hashed.
     """
-    files, imported, versions = _hash_source()
+    files, _, imported, versions = _hash_source()
     texts = _follow_imports(module, (*without, _ONLY_DRAWS)) if module else {}
     folders = {path.parent for path in texts}
     selected = [
@@ -81,52 +81,47 @@ def select_source_code(module: str | None, without: tuple[str, ...] = ()) -> Sou
     )
 
 
+class _HashedSource(NamedTuple):
+    files: dict[Path, WatchedFile]
+    modules: dict[str, Path]
+    imported: set[Path]
+    """The modules that Python held when they were hashed."""
+    library_versions: list[str]
+
+
 @cache
-def _hash_source() -> tuple[dict[Path, WatchedFile], set[Path], list[str]]:
-    """Give all source files, those that Python has imported, and the versions of the libraries."""
+def _hash_source() -> _HashedSource:
     paths = [path for package in _PACKAGES for path in (_ROOT / package).rglob("*")]
     # An editor's lock file can be a broken link whose name ends in .py.
     files = watch_files(path for path in paths if path.suffix in (".py", _TABLE) and path.is_file())
-    imported = {_find_file(name, files) for name in list(sys.modules) if name.startswith(_PACKAGES)}
-    return files, set(filter(None, imported)), [_find_version(name) for name in _NUMERICAL_LIBRARIES]
+    names = {".".join(path.parts[len(_ROOT.parts) :]): path for path in files if path.suffix == ".py"}
+    modules = {name.removesuffix(".py").removesuffix(".__init__"): path for name, path in names.items()}
+    imported = {path for name, path in modules.items() if name in sys.modules}
+    return _HashedSource(files, modules, imported, [_find_version(name) for name in _NUMERICAL_LIBRARIES])
 
 
 def _follow_imports(module: str, without: tuple[str, ...]) -> dict[Path, str]:
     """Read the file of a module and those of all that it imports."""
-    files = _hash_source()[0]
-    if not _find_file(module, files):
+    modules = _hash_source().modules
+    if module not in modules:
         raise ValueError(f"{module} is no module of rosim, so the results of its jobs cannot be saved")
+    left_out = tuple(f"{each}." for each in without)
     texts: dict[Path, str] = {}
-    seen, pending = set[str](), [module]
+    pending = [module]
     while pending:
         name = pending.pop()
-        if name in seen or f"{name}.".startswith(tuple(f"{each}." for each in without)):
-            continue
-        seen.add(name)
-        if not (path := _find_file(name, files)):
+        if not (path := modules.get(name)) or path in texts or f"{name}.".startswith(left_out):
             continue
         texts[path] = "\n" + path.read_text(encoding="utf-8") if path.is_file() else ""
-        parent = name.rpartition(".")[0]
-        # A top package loads its public names on first use, so it counts only where it is asked for one.
-        pending += [parent] if "." in parent else []
+        # A top package loads its public names on first use. It counts, whole, only where it is asked for one.
         if name in _PACKAGES:
-            pending += _name_modules(each for each in files if each.is_relative_to(path.parent))
+            pending += [each for each in modules if each.startswith(f"{name}.")]
+        elif name.count(".") > 1:
+            pending.append(name.rpartition(".")[0])
         for plain, source, names in _IMPORT.findall(texts[path]):
-            if (plain or source).partition(".")[0] in _PACKAGES:
-                items = [f"{source}.{each}" for each in re.findall(r"\w+", names)]
-                pending += [each if _find_file(each, files) else source for each in items] or [plain]
+            items = [f"{source}.{each}" for each in re.findall(r"\w+", names)]
+            pending += [each if each in modules else source for each in items] or [plain]
     return texts
-
-
-def _find_file(module: str, files: dict[Path, WatchedFile]) -> Path | None:
-    name = module.replace(".", "/")
-    return next(
-        (path for path in (_ROOT / f"{name}.py", _ROOT / name / "__init__.py") if path in files), None
-    )
-
-
-def _name_modules(paths: Iterable[Path]) -> list[str]:
-    return [".".join(path.relative_to(_ROOT).with_suffix("").parts) for path in paths]
 
 
 def _find_version(library: str) -> str:
