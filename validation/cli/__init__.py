@@ -15,7 +15,7 @@ from rosim.support.errors import InputError, RosimWarning
 from rosim.version import __version__
 from validation.cli import ensembles, events, regress
 from validation.cli.output import print_error
-from validation.execution.start_up import tune_memory
+from validation.execution.start_up import collect_garbage_rarely
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # What a shell reports after Ctrl-C.
@@ -24,7 +24,7 @@ _INTERRUPTED = 130  # What a shell reports after Ctrl-C.
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line (by default, that of this process), and return its exit status."""
     if arguments is None:  # Then the process is ours, and not that of a user's script.
-        tune_memory()
+        collect_garbage_rarely()
     # netCDF's own locks fail on some clusters, and are not needed: each file is written under a new name.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     for stream in (sys.stdout, sys.stderr):

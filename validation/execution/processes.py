@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from validation.execution.start_up import tune_memory
+from validation.execution.start_up import collect_garbage_rarely
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -67,7 +67,7 @@ class GuardedProcess:
 def prepare_worker(parent_pipe: Connection | None) -> None:
     """Make a new worker ignore Ctrl-C, and end when the other end of `parent_pipe` is closed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tune_memory()
+    collect_garbage_rarely()
     if parent_pipe is not None:
         os.setpgid(0, 0)
         _start_guard(parent_pipe.fileno(), process_group=None)
