@@ -11,7 +11,7 @@ import numpy as np
 from rosim.support.files import replacing
 
 Result = dict[str, Any]
-"""Values by name: arrays, and what JSON can hold. Values that are bytes are not saved."""
+"""Values by name: arrays, numbers, and what else JSON can hold. Values that are bytes are not saved."""
 
 _OTHER_VALUES = ".json"
 
@@ -39,7 +39,8 @@ class WorkCache:
             if isinstance(each, np.ndarray)
         }
         others = {name: each for name, each in result.items() if not isinstance(each, np.ndarray | bytes)}
-        arrays[_OTHER_VALUES] = np.frombuffer(json.dumps(others).encode(), np.uint8)
+        text = json.dumps(others, default=np.generic.item)  # NumPy's numbers become Python's.
+        arrays[_OTHER_VALUES] = np.frombuffer(text.encode(), np.uint8)
         with replacing(self._build_path(key)) as temporary, temporary.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
 

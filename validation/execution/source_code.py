@@ -100,6 +100,7 @@ def _hash_source() -> _HashedSource:
     return _HashedSource(files, modules, imported, [_find_version(name) for name in _NUMERICAL_LIBRARIES])
 
 
+@cache
 def _follow_imports(module: str, without: tuple[str, ...]) -> dict[Path, str]:
     """Read the file of a module and those of all that it imports."""
     modules = _hash_source().modules

@@ -29,4 +29,4 @@ def assert_same(results, expected):
 
 
 def count_saved(folder):
-    return len(list(folder.glob("cache/*/*.npz")))
+    return len(list(folder.glob("*/?/*.npz")))

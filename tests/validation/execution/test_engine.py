@@ -24,7 +24,11 @@ class Square(Job):
             os._exit(1)
         if self.number == -2:
             raise rosim.InputError(f"{self.factor_file}: no good")
-        return {"square": self.number**2, "inverse": np.array([1 / self.number]), "note": b"not saved"}
+        return {
+            "square": np.float32(self.number**2),
+            "inverse": np.array([1 / self.number]),
+            "note": b"not saved",
+        }
 
     def with_paths(self, change):
         return replace(self, factor_file=change(self.factor_file)) if self.factor_file else self

@@ -1,8 +1,9 @@
-"""However a study is stopped, it resumes and gives the same results."""
+"""However a study or a batch is stopped, it resumes and gives the same results."""
 
 import errno
 import fcntl
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,7 +16,8 @@ import pytest
 
 import rosim
 from tests.validation.execution.small_study import JOB_COUNT, assert_same, count_saved
-from validation import run_study
+from validation import retrieve_files, run_study
+from validation.experiments.batch.jobs import ProfileJob
 from validation.folders.output import lock_folder
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -23,10 +25,10 @@ pytestmark = pytest.mark.usefixtures("blank_figures")
 ROSIM = str(Path(sys.executable).with_name("rosim"))
 
 
-def start_study(study, folder):
+def start_command(name, source, folder):
     """Start the command with two workers, and wait until it has saved a job."""
     process = subprocess.Popen(
-        [ROSIM, "study", study, "-o", folder, "--workers", "2"],
+        [ROSIM, name, source, "-o", folder, "--workers", "2"],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
@@ -46,7 +48,7 @@ def assert_resumes(study, folder, alone):
 
 @pytest.mark.slow
 def test_a_study_resumes_after_its_main_process_is_killed(study, alone, tmp_path):
-    process = start_study(study, tmp_path)
+    process = start_command("study", study, tmp_path)
     assert len(psutil.Process(process.pid).children()) >= 2
     process.kill()
     process.communicate(timeout=10)  # It returns when the workers, which share the pipe, have ended too.
@@ -55,12 +57,31 @@ def test_a_study_resumes_after_its_main_process_is_killed(study, alone, tmp_path
 
 @pytest.mark.slow
 def test_ctrl_c_says_that_the_study_resumes_and_it_does(study, alone, tmp_path):
-    process = start_study(study, tmp_path)
+    process = start_command("study", study, tmp_path)
     os.killpg(process.pid, signal.SIGINT)
     (message,) = process.communicate()[1].splitlines()
     assert process.returncode == 130
     assert "the same command resumes" in message
     assert_resumes(study, tmp_path, alone)
+
+
+@pytest.mark.slow
+def test_a_batch_resumes_after_its_main_process_is_killed(tmp_path, monkeypatch):
+    def process(job, context, real=ProfileJob.process):
+        retrieved.append(job.number)
+        return real(job, context)
+
+    (tmp_path / "in").mkdir()
+    for number in range(20):
+        shutil.copy(Path(__file__).parents[2] / "stored/1/event.nc", tmp_path / f"in/{number}.nc")
+    with start_command("retrieve", tmp_path / "in", tmp_path / "out") as command:
+        command.kill()
+    saved, retrieved = count_saved(tmp_path / "out"), []
+    monkeypatch.setattr(ProfileJob, "process", process)
+    batch = retrieve_files(tmp_path / "in", tmp_path / "out", workers=1)
+    assert 0 < len(retrieved) == 20 - saved
+    assert [each.source for each in batch.profiles] == [Path(each).name for each in batch.table.input]
+    assert not [path for path in (tmp_path / "out").iterdir() if path.is_dir()]
 
 
 def test_a_full_disk_is_said_and_loses_nothing(study, alone, tmp_path, monkeypatch):
