@@ -66,12 +66,12 @@ def doppler_of(seconds: Array, phase: Array, at_seconds: Array, width_s: Array |
 
 def rays_from_doppler(
     seconds: Array,
-    receiver: Array | FittedOrbit,
-    transmitter: Array | FittedOrbit,
+    receiver: Array | None,
+    transmitter: Array | None,
     doppler: Array,
     oblateness_correction: bool = True,
     *,
-    site: OccultationPoint | None = None,
+    limb: LimbGeometry | None = None,
 ) -> tuple[Array, Array, float]:
     """Compute each sample's impact parameter and bending angle from its Doppler shift.
 
@@ -89,8 +89,8 @@ def rays_from_doppler(
         Rate of the excess phase in m/s.
     oblateness_correction : bool
         Whether the rays refer to the ellipsoid's local centre of curvature, and not to the Earth's centre.
-    site : optional
-        For the retrieval's own use. It passes the event's place, and orbits that it has fitted already.
+    limb : optional
+        For the retrieval's own use: the geometry that it has fitted already, in place of the positions.
 
     Returns
     -------
@@ -118,12 +118,11 @@ def rays_from_doppler(
     >>> bool(np.abs(bending).max() < 1e-9), round(radius)
     (True, 6378137)
     """
-    first, second = (
-        each if isinstance(each, FittedOrbit) else FittedOrbit(seconds, each)
-        for each in (receiver, transmitter)
-    )
-    site = site or OccultationPoint.find(seconds, first.position(seconds), second.position(seconds))
-    limb = LimbGeometry.from_tracks(seconds, (first, second), site, oblateness_correction)
+    if limb is None:
+        positions = np.asarray(receiver), np.asarray(transmitter)
+        tracks = FittedOrbit(seconds, positions[0]), FittedOrbit(seconds, positions[1])
+        site = OccultationPoint.find(seconds, *positions)
+        limb = LimbGeometry.from_tracks(seconds, tracks, site, oblateness_correction)
     impact = limb.solve_impact(doppler)
     return impact, limb.bending_angle(impact), limb.radius
 
@@ -151,9 +150,9 @@ def compute_geometric_bending(
     inside = from_end_s > width_s / 4
     if not inside.any():
         return np.empty(0), np.empty(0)
-    seconds = limb.seconds[sample[inside]]
-    doppler = differentiate(limb.seconds, phase, seconds, width_s[inside])
-    impact, bending, _ = rays_from_doppler(seconds, *limb.tracks, doppler, limb.oblate, site=limb.site)
+    chosen = limb.select(sample[inside])
+    doppler = differentiate(limb.seconds, phase, chosen.seconds, width_s[inside])
+    impact, bending, _ = rays_from_doppler(chosen.seconds, None, None, doppler, limb=chosen)
     impact, bending = _force_descent(impact, bending)
     return impact[::-1], bending[::-1]
 

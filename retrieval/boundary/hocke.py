@@ -122,6 +122,8 @@ def _weigh_by_height(impact_height: Array, measured: Array, background: Array) -
 class NoOptimization(Optimization):
     """The measurement as it is, up to an initial height that the paper's weight gives."""
 
+    couples_levels = False
+
     @staticmethod
     def choose_initial_height(departure: Departure, settings: RetrievalSettings) -> float:
         height, measured = departure.bending.rays.impact_height, departure.bending.corrected.bending

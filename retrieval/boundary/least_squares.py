@@ -14,6 +14,7 @@ class InverseVarianceOptimization(Optimization):
     """The weight σ_b²/(σ_b² + σ_o²) at each level, for the errors of background and measurement."""
 
     used_settings = Optimization.used_settings | {"noise_urad"}
+    couples_levels = False
 
     @property
     def background_error(self) -> Array:
@@ -30,6 +31,7 @@ class CorrelatedOptimization(InverseVarianceOptimization):
     """
 
     used_settings = InverseVarianceOptimization.used_settings | {"noise_correlation_km"}
+    couples_levels = True
 
     @cached_property
     def _inverses(self) -> tuple[Array, Array]:

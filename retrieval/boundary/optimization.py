@@ -47,6 +47,8 @@ class Optimization(ABC):
         {"background_fit", "background_fit_km", "background_error_percent", "background_correlation_km"}
     )
     """The settings of the upper boundary that it reads. To give one that only others read warns."""
+    couples_levels: ClassVar[bool] = True
+    """Whether the gain at one level may depend on the departure at another. If not, σ takes less time."""
     needs_corrected_ionosphere: ClassVar[bool] = False
     """If so, `correlated` takes its place where the ionosphere is not corrected."""
 
@@ -155,7 +157,10 @@ class Optimization(ABC):
         layer = (whole.first_level + np.arange(self.measured_levels)) // LEVELS_PER_LAYER - self.layers.start
         count, levels = layer[-1] + 1, np.arange(len(layer))
         add_levels = csr_array((np.ones(len(layer)), (layer, levels)))
-        gain = add_levels @ self.gain(add_levels.T.toarray("C").T).T
+        if self.couples_levels:
+            gain = add_levels @ self.gain(add_levels.T.toarray("C").T).T
+        else:
+            gain = np.diag(add_levels @ self.gain(np.ones(len(layer))))
         gain[0] /= np.sum(layer == 0)  # The lowest layer begins at the lowest ray.
         gain[1:] /= LEVELS_PER_LAYER
         result = np.zeros_like(jacobian)

@@ -26,8 +26,6 @@ class LimbGeometry:
     centre: Array
     radius: float
     tracks: tuple[FittedOrbit, FittedOrbit]
-    site: OccultationPoint
-    oblate: bool
     seconds: Array
     distance: Array
     """From the centre: r in the equations."""
@@ -48,9 +46,7 @@ class LimbGeometry:
         centre = site.centre_of_curvature if oblate else np.zeros(3)
         radius = float(norm(ellipsoid.to_cartesian(site.latitude, site.longitude) - centre))
         motion = _compute_relative_motion(*tracks[0].state(seconds), *tracks[1].state(seconds), centre)
-        return cls(
-            centre, radius, tracks, site, oblate, seconds, motion[0:2], motion[2:4], motion[4], motion[5]
-        )
+        return cls(centre, radius, tracks, seconds, motion[0:2], motion[2:4], motion[4], motion[5])
 
     def select(self, samples: slice | Array) -> Self:
         return self._map(lambda values: values[..., samples])
@@ -68,7 +64,7 @@ class LimbGeometry:
         return self._map(linear)
 
     def _map(self, change: Callable[[Array], Array]) -> Self:
-        fixed = self.centre, self.radius, self.tracks, self.site, self.oblate
+        fixed = self.centre, self.radius, self.tracks
         return type(self)(*fixed, *(change(getattr(self, name)) for name in _PER_SAMPLE))
 
     @cached_property
