@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 from scipy.stats import binomtest
 
 import rosim
-from docs.tools.wave_ensembles import as_published, list_files, simulate_event
+from docs.tools.wave_ensembles import FOLDER, as_published, list_files, simulate_event
 from rosim.formats.datasets.bending import holds_bending
 from rosim.support.arrays import Array
 from validation.execution.workers import Workers
@@ -26,10 +25,6 @@ Trials = dict[int, tuple[Array, Array]]
 """The temperature of each event, and that of its noise-only simulations."""
 
 
-def _retrieve(occultation: xr.Dataset) -> Array:
-    return interpolate_to_heights(_RETRIEVER(occultation), "dry_temperature", HEIGHT_M)
-
-
 def run_trials(files: Iterable[Path], simulations: int, from_bending: bool = False) -> Trials:
     """Do the steps of `assess_waves`. Events whose noise cannot be measured get no verdict."""
     trials = {}
@@ -37,14 +32,16 @@ def run_trials(files: Iterable[Path], simulations: int, from_bending: bool = Fal
         occultation, index = rosim.read_occultation(path), int(path.stem)
         try:
             occultation = as_published(occultation) if from_bending else occultation
+            profile = _RETRIEVER(occultation)
             simulator = (
-                BendingSimulator.from_profile(occultation, _RETRIEVER(occultation), _RETRIEVER)
+                BendingSimulator.from_profile(occultation, profile)
                 if holds_bending(occultation)
-                else PhaseSimulator.from_occultation(occultation, _RETRIEVER, path)
+                else PhaseSimulator.from_occultation(occultation, path)
             )
         except rosim.InputError:
             continue
-        trials[index] = _retrieve(occultation), simulator.simulate(simulations, index, Workers(1))
+        noise_only = simulator.simulate(_RETRIEVER, profile, simulations, index, Workers(1))
+        trials[index] = interpolate_to_heights(profile, "dry_temperature", HEIGHT_M), noise_only
     return trials
 
 
@@ -66,32 +63,31 @@ def print_false_alarms(name: str, trials: Trials) -> None:
     print(f"| {name} | {len(trials)} |", " | ".join(cells), "|", flush=True)
 
 
-def _detect_packets(trials: Trials, height_km: float, amplitude_k: float) -> Iterator[bool]:
-    """Trace each event again with a wave packet. Its noise is the same, so its simulations are reused."""
+def _detect_packets(indices: Iterable[int], height_km: float, amplitude_k: float) -> Iterator[bool]:
+    """Test events with a wave packet. The retrieval adapts to it, so each needs simulations of its own."""
     wave = {"vertical_wavelength_km": 5, "horizontal_wavelength_km": 600, "vertical_envelope_km": 10}
     near = np.ix_(np.abs(LEVELS_M - 1e3 * height_km) <= 5e3, np.abs(np.log(WAVELENGTHS_M / 5e3)) < 0.4)
-    for index, (_, noise_only) in trials.items():
+    for index in indices:
         packet = wave | {"height_km": height_km, "amplitude_k": amplitude_k, "phase_deg": 137.5 * index % 360}
-        observed = _retrieve(simulate_event("typical-none", index, {"waves": [packet]}).occultation)
-        yield bool(_mark_significant(observed, noise_only, 0.05)[near].any())
+        path = FOLDER / "packets" / f"{index:04}.nc"
+        simulate_event("typical-none", index, {"waves": [packet]}).save(path)
+        for trial in run_trials([path], 39).values():
+            yield bool(_mark_significant(*trial, 0.05)[near].any())
 
 
-def print_power(trials: Trials) -> None:
+def print_power(events: int) -> None:
     """Divide the events among the amplitudes."""
     for height_km, amplitudes in _AMPLITUDES_K.items():
         cells = []
         for start, amplitude_k in enumerate(amplitudes):
-            chosen = dict(list(trials.items())[start :: len(amplitudes)])
-            cells.append(
-                f"{amplitude_k} K: {_format_share(list(_detect_packets(chosen, height_km, amplitude_k)))}"
-            )
+            found = _detect_packets(range(start, events, len(amplitudes)), height_km, amplitude_k)
+            cells.append(f"{amplitude_k} K: {_format_share(list(found))}")
         print(f"| {height_km} km |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
     files = list_files("typical-none")
-    typical = run_trials(files[:320], 39)
-    print_false_alarms("Typical, phase", typical)
-    print_power(dict(list(typical.items())[:180]))
+    print_false_alarms("Typical, phase", run_trials(files[:320], 39))
     print_false_alarms("Calm, phase", run_trials(list_files("calm-none")[:120], 19))
     print_false_alarms("Typical, bending angles", run_trials(files[640:], 19, from_bending=True))
+    print_power(90)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from retrieval.numerics.windows import tukey_window
+from retrieval.numerics.noise_spectrum import NoiseLayer
 from rosim.support.arrays import Array
 
 _BOTTOM_M, _TOP_M = 60e3, 80e3
@@ -59,8 +59,7 @@ class NoiseEstimate:
 
     def power_spectrum(self, cycles_per_level: Array) -> Array:
         """Return the power at these frequencies, relative to white noise of variance 1."""
-        taper = tukey_window(len(self.residual), 0.25)
-        power = np.abs(fft.rfft(self.residual * taper)) ** 2 / np.sum(taper**2)
+        power = NoiseLayer(self.residual).estimate_power()
         power[0] = power[1]  # The mean was taken out.
         smooth = gaussian_filter1d(power, 2.0, mode="mirror")
-        return np.asarray(np.interp(cycles_per_level, fft.rfftfreq(len(taper)), smooth))
+        return np.asarray(np.interp(cycles_per_level, fft.rfftfreq(len(self.residual)), smooth))

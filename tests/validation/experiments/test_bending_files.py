@@ -9,7 +9,8 @@ import retrieval
 import rosim
 import validation
 from tests.helpers import as_published, rms, simulated
-from validation.experiments.waves.assessment.bending_simulations import BendingSimulator, CorrectedAngleNoise
+from validation.execution.workers import Workers
+from validation.experiments.waves.assessment.bending_simulations import BendingSimulator, _measure_noise
 from validation.metrics.waves.amplitude import HEIGHT_M
 from validation.retrievers import build_retriever
 
@@ -65,23 +66,25 @@ def test_the_noise_is_measured_without_bias_at_long_wavelengths_too(smooth_profi
     random, sigma = np.random.default_rng(0), 2e-6
     angle = smooth_profile.background_bending_angle
     estimates = [
-        CorrectedAngleNoise.from_profile(
+        _measure_noise(
             smooth_profile.assign(bending_angle=1.1 * angle + random.normal(0, sigma, angle.size))
-        )
+        )[0]
         for _ in range(150)
     ]
-    np.testing.assert_allclose(np.mean([each.power for each in estimates], axis=0), sigma**2, rtol=0.25)
-    assert rms(estimates[0].draw(random)) < sigma  # It has no waves shorter than 625 m.
+    np.testing.assert_allclose(
+        np.mean([each.cross_spectrum for each in estimates], axis=0), sigma**2, rtol=0.25
+    )
 
 
 def test_simulations_with_more_noise_are_not_damped_more():
     occultation, retriever = as_published(simulated().remeasured({"kind": "cosmic1"})), build_retriever()
-    usual = BendingSimulator.from_profile(occultation, retriever(occultation), retriever)
+    profile = retriever(occultation)
+    usual = BendingSimulator.from_profile(occultation, profile)
+    noises = (
+        replace(usual.noise, cross_spectrum=usual.noise.cross_spectrum * each**2) for each in (1e-3, 1, 3)
+    )
     temperatures = [
-        replace(usual, noise=replace(usual.noise, power=usual.noise.power * factor**2)).simulate_batch(0, 1)[
-            0
-        ]
-        for factor in (0, 1, 3)
+        replace(usual, noise=each).simulate(retriever, profile, 1, 0, Workers(1))[0] for each in noises
     ]
     high = (HEIGHT_M > 40e3) & (HEIGHT_M < 46e3)
     once, thrice = (rms(np.diff((each - temperatures[0])[high])) for each in temperatures[1:])

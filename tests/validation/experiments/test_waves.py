@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from matplotlib.figure import Figure
 import retrieval
 import rosim
 from tests.helpers import along, rms, simulated
-from validation.experiments.waves.assessment.carrier_noise import LEVEL_COUNT, CarrierNoise
+from validation.execution.workers import Workers
+from validation.experiments.waves.assessment.carrier_noise import CarrierNoise
+from validation.experiments.waves.assessment.measured_noise import LEVEL_COUNT, MeasuredNoise, shape_noise
 from validation.experiments.waves.assessment.phase_simulations import PhaseSimulator
 from validation.experiments.waves.assessment.significance import SignificanceTest
 from validation.experiments.waves.run import _average_energy_by_layer, assess_waves
@@ -39,12 +42,15 @@ def test_the_simulations_have_the_noise_and_the_ionosphere_of_their_event(tmp_pa
     path = tmp_path / "event.nc"
     event.save(path)
     # One recording gives the noise only to about 15%, so several are used.
-    simulators = [
-        PhaseSimulator.from_occultation(event.remeasured(seed=seed), build_retriever("hocke1997"), path)
-        for seed in range(3)
-    ]
+    recordings, retriever = [event.remeasured(seed=seed) for seed in range(3)], build_retriever("hocke1997")
+    simulators = [PhaseSimulator.from_occultation(each, path) for each in recordings]
     assert simulators[0].peak_density_m3 == pytest.approx(2e12, rel=0.03)
-    simulations = np.concatenate([each.simulate_batch(seed, 10) for seed, each in enumerate(simulators)])
+    simulations = np.concatenate(
+        [
+            simulator.simulate(retriever, retriever(recording), 10, seed, Workers(1))
+            for seed, (simulator, recording) in enumerate(zip(simulators, recordings, strict=True))
+        ]
+    )
     remeasured = [
         along(retrieval.retrieve(event.remeasured(seed=seed), "hocke1997"), "dry_temperature", 18, 50)
         for seed in range(1, 21)
@@ -53,6 +59,42 @@ def test_the_simulations_have_the_noise_and_the_ionosphere_of_their_event(tmp_pa
     # Each simulation draws its spectrum, to allow for the error of the estimate. That gives a long tail.
     ratio = np.median(np.abs(noise_only)) / np.median(np.abs(true))
     assert 0.9 < ratio < 1.3
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_each_simulation_draws_a_spectrum_that_could_have_given_the_estimate(channels):
+    noise, random = (
+        MeasuredNoise(np.tile(4 * np.eye(channels), (4, 1, 1)), np.full(4, 6.0)),
+        np.random.default_rng(0),
+    )
+    amplitudes = np.array([noise.draw_amplitudes(random) for _ in range(500)])
+    # The estimate over the truth is χ² with 6 degrees of freedom, divided by 6.
+    ratio = 4 / amplitudes[..., 0, 0] ** 2
+    assert (ratio.mean(), ratio.var()) == pytest.approx((1, 2 / 6), rel=0.1)
+    # The bands end at a wavelength of 625 m, which leaves 16% of the variance at steps of 50 m.
+    drawn = shape_noise(random.standard_normal((channels, LEVEL_COUNT)), noise.cross_spectrum**0.5)
+    assert drawn.var() == pytest.approx(0.16 * 4, rel=0.15)
+
+
+def test_the_retrieval_does_not_damp_a_simulation_for_having_more_noise(tmp_path):
+    event, retriever = simulated(receiver={}, ionosphere={}), build_retriever()
+    event.save(tmp_path / "event.nc")
+    usual, profile = (
+        PhaseSimulator.from_occultation(event.occultation, tmp_path / "event.nc"),
+        retriever(event.occultation),
+    )
+
+    def simulate(factor):
+        spectrum = replace(
+            usual.noise.spectrum, cross_spectrum=usual.noise.spectrum.cross_spectrum * factor**2
+        )
+        simulator = replace(usual, noise=replace(usual.noise, spectrum=spectrum))
+        return simulator.simulate(retriever, profile, 1, 0, Workers(1))[
+            0, (HEIGHT_M > 40e3) & (HEIGHT_M < 46e3)
+        ]
+
+    none, once, thrice = map(simulate, (1e-3, 1, 3))
+    assert rms(np.diff(thrice - none)) / rms(np.diff(once - none)) == pytest.approx(3, rel=0.1)
 
 
 def test_the_simulated_noise_follows_a_patch_of_turbulence():

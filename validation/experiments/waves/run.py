@@ -231,7 +231,7 @@ def _assess_occultation(
             f"there is no profile at 20–45 km to look for waves in. Its quality: {profile.attrs['quality']}"
         )
     simulator = _build_simulator(copy, retriever)
-    noise_only = simulator.simulate(settings.replays, settings.seed, workers)
+    noise_only = simulator.simulate(retriever, profile, settings.replays, settings.seed, workers)
 
     rate = settings.false_alarm_rate
     observed = interpolate_to_heights(profile, "dry_temperature", HEIGHT_M)
@@ -261,11 +261,11 @@ def _assess_occultation(
 
 def _build_simulator(copy: _PrivateCopy, retriever: BuiltInRetriever) -> NoiseOnlySimulator:
     if not holds_bending(copy.occultation):
-        return PhaseSimulator.from_occultation(copy.occultation, retriever, copy.file)
+        return PhaseSimulator.from_occultation(copy.occultation, copy.file)
     # The retrieval smooths each simulation's noise, so it must be measured before that filter.
     others = {key: value for key, value in retriever.overrides.items() if key != "smoothing_km"}
     unsmoothed = BuiltInRetriever.from_preset(retriever.preset, others)(copy.occultation)
-    return BendingSimulator.from_profile(copy.occultation, unsmoothed, retriever)
+    return BendingSimulator.from_profile(copy.occultation, unsmoothed)
 
 
 def _average_energy_by_layer(energy: Array, noise_energy: Array, false_alarm_rate: float) -> pd.DataFrame:

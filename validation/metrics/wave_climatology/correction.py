@@ -19,15 +19,16 @@ from scipy import fft
 
 from retrieval.bending.profile import STEP_M, BendingProfile
 from retrieval.errors.linearization import Inversion, LinearizedAtmosphere
+from retrieval.numerics.noise_spectrum import NoiseLayer, list_neutral_terms
 from retrieval.numerics.smoothing import smooth_like_doppler
-from retrieval.numerics.windows import tukey_window
 from rosim.support.arrays import Array, smooth_step
 from rosim.support.errors import InputError
 from validation.metrics import oscillation
 from validation.metrics.waves.amplitude import BOTTOM_M, HEIGHT_M, TOP_M
 
 # The sines repeat after 64 km, which is more than the range of heights from which an error reaches a wave.
-_CYCLES_PER_M = (np.arange(56) + 0.5) / 64e3
+_PERIOD_M, _SINES = 64e3, 56
+_CYCLES_PER_M = (np.arange(_SINES) + 0.5) / _PERIOD_M
 _IN_BAND = (oscillation.BAND_M[0] <= 1 / _CYCLES_PER_M) & (oscillation.BAND_M[1] >= 1 / _CYCLES_PER_M)
 _NOISE_LAYER_M, _THINNEST_NOISE_LAYER_M, _LOWEST_NOISE_LAYER_M = (55e3, 80e3), 12e3, 42e3
 # The optimization is undone fully up to the first impact height, and not at all above the second.
@@ -72,7 +73,9 @@ class UndampedProfile:
         count = len(bending.rays.impact_height)
         departure = bending.corrected.bending - model[:count]
         layer = _choose_noise_layer(height[:count])
-        power = _estimate_noise_power(height[layer], bending.corrected.bending[layer], model[layer])
+        noise = NoiseLayer(bending.corrected.bending[layer], list_neutral_terms(model[layer]))
+        # The sines are the odd Fourier components of twice their period.
+        power = noise.estimate_power(round(2 * _PERIOD_M / STEP_M))[1::2][:_SINES]
         response = _compute_filter_response(bending)
 
         # The integrals run downward from the top, so the levels below the waves are not needed.
@@ -107,8 +110,7 @@ class UndampedProfile:
             by_undamped / gain.clip(1) / np.sqrt(_IN_BAND.sum()),
             float(np.sqrt(per_power * power[_IN_BAND].sum())),
             _measure_difference_rms(bending),
-            np.average(model[layer] ** 2, weights=_build_taper(layer.stop - layer.start) ** 2)
-            / wave_bending**2,
+            np.average(model[layer] ** 2, weights=noise.taper**2) / wave_bending**2,
             (float(height[layer][0]), float(height[layer][-1])),
             _find_shortest_restored_m(response),
         )
@@ -125,25 +127,6 @@ def _choose_noise_layer(impact_height: Array) -> slice:
             f" {(_LOWEST_NOISE_LAYER_M + _THINNEST_NOISE_LAYER_M) / 1e3:.0f} km"
         )
     return slice(*np.searchsorted(impact_height, [bottom, top + STEP_M / 2]))
-
-
-def _build_taper(count: int) -> Array:
-    return tukey_window(count, 0.25)
-
-
-def _estimate_noise_power(impact_height: Array, measured: Array, model: Array) -> Array:
-    """Estimate the spectrum at _CYCLES_PER_M, as the variance of white noise that has the same power.
-
-    The trend is a constant, and the background times a parabola. Removing it takes power from the long
-    waves, so each estimate is divided by what white noise would give.
-    """
-    parabola = np.vander(np.linspace(-1, 1, len(model)), 3)
-    # A background that was fitted to the event has taken up some of its noise, so it is smoothed first.
-    smooth = np.exp(parabola @ np.linalg.lstsq(parabola, np.log(np.maximum(model / model[0], 1e-3)))[0])
-    trend = np.linalg.qr(np.column_stack([np.ones_like(model), smooth[:, None] * parabola]))[0]
-    transform = _build_taper(len(model)) * np.exp(2j * np.pi * np.outer(_CYCLES_PER_M, impact_height))
-    transform -= transform @ trend @ trend.T
-    return np.asarray(np.abs(transform @ measured) ** 2 / np.sum(np.abs(transform) ** 2, axis=1))
 
 
 def _measure_difference_rms(bending: BendingProfile) -> float:

@@ -9,25 +9,26 @@ and how much of it the carriers have in common.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 import xarray as xr
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
-from scipy.stats import invwishart
 
 import retrieval
 from retrieval.bending.profile import STEP_M
-from retrieval.numerics.windows import tukey_window
+from retrieval.numerics.noise_spectrum import NoiseLayer, list_carrier_terms
 from rosim.support.arrays import Array, smooth_step
 from rosim.support.errors import InputError
+from validation.experiments.waves.assessment.measured_noise import (
+    LEVEL_COUNT,
+    NOISE_FLOOR_RAD,
+    MeasuredNoise,
+    shape_noise,
+)
 from validation.metrics.oscillation import estimate_background
 from validation.metrics.statistics import rms
-
-LEVEL_COUNT = 4096
-"""Noise is drawn at this many impact heights, STEP_M apart, from the ground up."""
 
 _NOISE_LAYER_M = (55e3, 85e3)
 _WAVE_LAYER_M = (30e3, 50e3)
@@ -36,8 +37,6 @@ _LOWEST_DIFFERENCE_M = 17e3
 # Turbulence in the E region has shorter wavelengths than that in the F region, so each has its own scale.
 _LOCAL_BANDS_M = ((3.5e3, 10e3), (1.3e3, 3.5e3))
 _SMOOTHING_KM = 0.7
-BAND_EDGES_PER_M = (0.5e-4, 2e-4, 4e-4, 8e-4, 16e-4)  # Vertical wavelengths from 20 km down to 625 m.
-_NOISE_FLOOR_RAD = 1e-10  # Keeps the spectrum positive definite for one carrier, or without noise.
 _CHANCE_RATIO = 2.0  # The rms of the same noise can differ by this factor between two layers.
 
 
@@ -46,10 +45,7 @@ class CarrierNoise:
     """The noise in the bending angles of one occultation."""
 
     carrier_frequencies: Array
-    cross_spectrum: Array
-    """In rad², as (band, channel, channel)."""
-    degrees_of_freedom: Array
-    """Of the estimate in each band."""
+    spectrum: MeasuredNoise
     local_scale: Array
     """The strength of α₁ − α₂ at each level over that at 55–85 km, as (long or short waves, level)."""
     mean_difference_rad: float
@@ -65,31 +61,18 @@ class CarrierNoise:
             raise InputError("the noise cannot be measured, since the event has too few data at 55–85 km")
         bending = profile["carrier_bending_angle"].values
         difference = bending[0] - bending[-1]
-        channels = np.nan_to_num([difference, bending[0]])
-        noise = _remove_trend(channels[:, in_layer].T, profile["background_bending_angle"].values[in_layer])
-        cross_spectrum, degrees_of_freedom = _estimate_cross_spectrum(noise)
+        channels = np.nan_to_num([difference, bending[0]])[:, in_layer]
+        trend = list_carrier_terms(profile["background_bending_angle"].values[in_layer])
         return cls(
             profile["carrier_frequency"].values,
-            cross_spectrum,
-            degrees_of_freedom,
+            MeasuredNoise.from_layer(NoiseLayer(channels, trend)),
             _estimate_local_scale(height, difference),
-            float(channels[0, in_layer].mean()),
+            float(channels[0].mean()),
         )
 
     def draw(self, random: np.random.Generator, signal_amplitude: Array) -> Array:
-        """Draw random bending-angle errors in rad, as (carrier, level).
-
-        The spectrum was estimated from only 30 km of data. If that estimate happened to be low, using it as
-        it is would raise the rate of false alarms. So each call first draws a spectrum that is consistent
-        with the estimate, from an inverse Wishart distribution.
-        """
-        cholesky_by_band = np.array(
-            [
-                np.linalg.cholesky(invwishart.rvs(freedom + 1, spectrum * freedom, random_state=random))
-                for spectrum, freedom in zip(self.cross_spectrum, self.degrees_of_freedom, strict=True)
-            ]
-        )
-        cholesky = np.apply_along_axis(spread_over_wavenumbers, 0, cholesky_by_band)
+        """Draw random bending-angle errors in rad, as (carrier, level)."""
+        amplitudes = self.spectrum.draw_amplitudes(random)
         white = random.standard_normal((2, LEVEL_COUNT))
         # The first series makes all of α₁ − α₂. Only this part can be measured at the heights of the waves.
         is_long = fft.rfftfreq(LEVEL_COUNT, STEP_M) < 1 / _LOCAL_BANDS_M[0][0]
@@ -98,44 +81,15 @@ class CarrierNoise:
         # where the ray descends slowly, that is, where defocusing weakens the signal.
         white[1] /= signal_amplitude
         # But turbulence adds to it, since the carriers cross the irregularities on different paths.
-        power = np.mean(cholesky_by_band[:-1] ** 2, axis=0)
+        power = np.mean(amplitudes[:-1] ** 2, axis=0)
         turbulent_share = power[0, 0] / (power[0, 0] + power[1, 1])
         white[1] *= np.sqrt(1 + turbulent_share * np.maximum(self.local_scale[-1] ** 2 - 1, 0))
-        difference, first = fft.irfft(np.einsum("fij,jf->if", cholesky, fft.rfft(white)))
+        difference, first = shape_noise(white, amplitudes)
         return np.array([first, first - difference])[: len(self.carrier_frequencies)]
-
-
-def spread_over_wavenumbers(by_band: Array) -> Array:
-    """Interpolate from the bands to the Fourier components of LEVEL_COUNT levels. Shorter waves get 0."""
-    wavenumber = fft.rfftfreq(LEVEL_COUNT, STEP_M)
-    band_centres = np.convolve(BAND_EDGES_PER_M, [0.5, 0.5], "valid")
-    return np.asarray(np.interp(wavenumber, band_centres, by_band) * (wavenumber < BAND_EDGES_PER_M[-1]))
 
 
 def _is_inside(height: Array, layer_m: tuple[float, float]) -> Array:
     return np.asarray((height >= layer_m[0]) & (height <= layer_m[1]))
-
-
-def _remove_trend(channels: Array, background: Array) -> Array:
-    """Subtract from each column the best fit of a parabola plus a multiple of the background's bending."""
-    parabola = np.vander(np.linspace(-1, 1, len(background)), 3)
-    basis = np.column_stack([parabola, background / background.max()])
-    return np.asarray(channels - basis @ np.linalg.lstsq(basis, channels)[0])
-
-
-def _estimate_cross_spectrum(noise: Array) -> tuple[Array, Array]:
-    """Average the periodogram of (level, channel) over each band. Also return the degrees of freedom."""
-    taper = tukey_window(len(noise), 0.125)
-    spectrum = fft.rfft(noise.T * taper) / np.linalg.norm(taper)
-    wavenumber = fft.rfftfreq(len(noise), STEP_M)
-    cross_spectrum, degrees_of_freedom = [], []
-    for low, high in pairwise(BAND_EDGES_PER_M):
-        band = spectrum[:, (wavenumber >= low) & (wavenumber < high)]
-        count = band.shape[1]
-        cross_spectrum.append((band @ band.conj().T).real / count + _NOISE_FLOOR_RAD**2 * np.eye(2))
-        # Two for each Fourier coefficient, reduced because the taper correlates neighbouring coefficients.
-        degrees_of_freedom.append(2 * count * np.mean(taper**2) ** 2 / np.mean(taper**4))
-    return np.array(cross_spectrum), np.array(degrees_of_freedom)
 
 
 def _estimate_local_scale(height: Array, difference: Array) -> Array:
@@ -153,7 +107,7 @@ def _estimate_local_scale(height: Array, difference: Array) -> Array:
         fluctuation = estimate_background(
             height, difference - estimate_background(height, difference, longest_m), shortest_m
         )
-        upper = rms(fluctuation[_is_inside(height, _NOISE_LAYER_M)]) + _NOISE_FLOOR_RAD
+        upper = rms(fluctuation[_is_inside(height, _NOISE_LAYER_M)]) + NOISE_FLOOR_RAD
         ratio = rms(fluctuation[_is_inside(height, _WAVE_LAYER_M)]) / upper
         if not ratio > 0:  # There is one carrier, or no noise.
             return np.ones((len(_LOCAL_BANDS_M), LEVEL_COUNT))

@@ -2,15 +2,20 @@
 
 Together they give the null distribution for the test of significance. `phase_simulations` makes them for an
 occultation with phase, and `bending_simulations` for one with only bending angles.
+
+In all of them the retrieval keeps the choices that it made for the observed event, such as its error model.
+The event and its simulations then pass through the same filter. A retrieval that adapted to each simulation
+would damp the noisier ones, and so lower the threshold.
 """
 
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import rosim
 from rosim.earth.constants import MEAN_RADIUS
@@ -18,17 +23,20 @@ from rosim.support.arrays import Array
 from rosim.support.errors import InputError
 from validation.execution.progress import show_progress
 from validation.execution.workers import Workers
+from validation.metrics.waves.amplitude import HEIGHT_M
+from validation.retrievers import Retriever
+from validation.studies.comparison import interpolate_to_heights
 from validation.studies.events import derive_seed
 
 _SIMULATIONS_PER_BATCH = 20  # Ray tracing is slow, so a batch is traced once and differs only in its noise.
 
 
 class NoiseOnlySimulator(ABC):
-    """Simulates and retrieves events that have the geometry and the noise of one occultation."""
+    """Simulates events that have the geometry and the noise of one occultation."""
 
     @abstractmethod
-    def simulate_batch(self, seed: int, count: int) -> Array:
-        """Trace one event, and retrieve its dry temperature with `count` different draws of the noise."""
+    def draw_occultations(self, seed: int, count: int) -> Iterator[xr.Dataset]:
+        """Trace one event, and give it `count` different draws of the noise."""
 
     @property
     @abstractmethod
@@ -40,13 +48,19 @@ class NoiseOnlySimulator(ABC):
     def limitations(self) -> str:
         """What they leave out or must assume, for the report."""
 
-    def simulate(self, count: int, seed: int, workers: Workers) -> Array:
-        """Retrieve the dry temperature of `count` noise-only simulations, as (simulation, HEIGHT_M)."""
+    def simulate(
+        self, retriever: Retriever, profile: xr.Dataset, count: int, seed: int, workers: Workers
+    ) -> Array:
+        """Retrieve the dry temperature of `count` noise-only simulations, as (simulation, HEIGHT_M).
+
+        `profile` is what the retriever made of the observed event.
+        """
+        inputs = self, retriever.with_choices_from(profile)
         batches = np.array_split(np.arange(count), math.ceil(count / _SIMULATIONS_PER_BATCH))
         jobs = [(derive_seed(seed, index), len(batch)) for index, batch in enumerate(batches)]
         temperatures = {}
         with show_progress("Noise-only simulations", len(jobs)) as advance:
-            for job, result in workers.run(_run_batch, jobs, len(jobs), self):
+            for job, result in workers.run(_run_batch, jobs, len(jobs), inputs):
                 if result is None:
                     raise InputError("a worker process crashed during the noise-only simulations")
                 temperatures[job] = result
@@ -83,6 +97,7 @@ def interpolate_amplitude(levels: Array, impact_height: Array, amplitude: Array)
     return np.asarray(np.interp(levels, impact_height[upward], amplitude[upward]))
 
 
-def _run_batch(job: tuple[int, int], simulator: NoiseOnlySimulator) -> Array:
-    seed, count = job
-    return simulator.simulate_batch(seed, count)
+def _run_batch(job: tuple[int, int], inputs: tuple[NoiseOnlySimulator, Retriever]) -> Array:
+    (seed, count), (simulator, retriever) = job, inputs
+    profiles = map(retriever, simulator.draw_occultations(seed, count))
+    return np.array([interpolate_to_heights(each, "dry_temperature", HEIGHT_M) for each in profiles])

@@ -6,6 +6,7 @@ gives the same L1 − L2 bending difference as the observed ionosphere. Noise wi
 added to the phase.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -17,16 +18,16 @@ from scipy.interpolate import CubicSpline
 from retrieval.bending.profile import STEP_M
 from rosim.support.arrays import Array
 from rosim.support.seeds import random_stream
-from validation.experiments.waves.assessment.carrier_noise import LEVEL_COUNT, CarrierNoise
+from validation.experiments.waves.assessment.carrier_noise import CarrierNoise
+from validation.experiments.waves.assessment.measured_noise import (
+    LEVEL_COUNT,
+)
 from validation.experiments.waves.assessment.noise_only import (
     NoiseOnlySimulator,
     find_impact_heights,
     interpolate_amplitude,
     simulate_without_noise,
 )
-from validation.metrics.waves.amplitude import HEIGHT_M
-from validation.retrievers import Retriever
-from validation.studies.comparison import interpolate_to_heights
 
 _TRIAL_DENSITY_M3 = 1e12
 _HIGHEST_DENSITY_M3 = 1e13
@@ -58,22 +59,21 @@ class PhaseSimulator(NoiseOnlySimulator):
 
     orbit_file: Path
     noise: CarrierNoise
-    retriever: Retriever
     peak_density_m3: float
 
     @classmethod
-    def from_occultation(cls, occultation: xr.Dataset, retriever: Retriever, orbit_file: Path) -> Self:
+    def from_occultation(cls, occultation: xr.Dataset, orbit_file: Path) -> Self:
         """Match the noise and the ionosphere of an occultation. `orbit_file` holds the same occultation."""
         noise = CarrierNoise.from_occultation(occultation)
         # The L1 − L2 bending difference is proportional to the electron density, so one trial is enough.
-        trial = cls(orbit_file, noise, retriever, _TRIAL_DENSITY_M3)
+        trial = cls(orbit_file, noise, _TRIAL_DENSITY_M3)
         trial_event = trial._simulate_noise_free(seed=0, gradient_percent=0.0)
         trial_difference = CarrierNoise.from_occultation(trial_event.occultation).mean_difference_rad
         ratio = noise.mean_difference_rad / trial_difference if trial_difference else 0.0
         density = float(np.clip(ratio * _TRIAL_DENSITY_M3, 0, _HIGHEST_DENSITY_M3))
         return replace(trial, peak_density_m3=density)
 
-    def simulate_batch(self, seed: int, count: int) -> Array:
+    def draw_occultations(self, seed: int, count: int) -> Iterator[xr.Dataset]:
         random = random_stream(seed, "replay")
         gradient_percent = random.uniform(-_LARGEST_GRADIENT_PERCENT, _LARGEST_GRADIENT_PERCENT)
         noise_free, impact_height, amplitude = self._simulate_noise_free(seed, gradient_percent)
@@ -81,7 +81,6 @@ class PhaseSimulator(NoiseOnlySimulator):
         levels = STEP_M * (np.arange(LEVEL_COUNT) + 0.5)
         amplitude_at_levels = interpolate_amplitude(levels, impact_height[0], amplitude[0])
 
-        temperatures = []
         for _ in range(count):
             # To first order, the phase error is the bending error integrated downward over impact parameter.
             error_at_levels = -STEP_M * np.cumsum(self.noise.draw(random, amplitude_at_levels), axis=1)
@@ -89,9 +88,7 @@ class PhaseSimulator(NoiseOnlySimulator):
                 CubicSpline(levels, error)(height)
                 for error, height in zip(error_at_levels, impact_height, strict=True)
             ]
-            noisy = noise_free.assign(excess_phase=noise_free["excess_phase"] + np.array(phase_error))
-            temperatures.append(interpolate_to_heights(self.retriever(noisy), "dry_temperature", HEIGHT_M))
-        return np.array(temperatures)
+            yield noise_free.assign(excess_phase=noise_free["excess_phase"] + np.array(phase_error))
 
     @property
     def method(self) -> str:
