@@ -39,11 +39,15 @@ def build_report(plan: Plan, statistics: xr.Dataset, events: pd.DataFrame) -> Re
             findings = [
                 f"{WARNING} oscillations are measured at 35–50 km, and no profile has a result there."
             ]
-    findings += add_moisture(report, statistics)
+    findings += (moisture := add_moisture(report, statistics))
 
     ranking, varied, cases = (
         add(report, statistics) for add in (add_ranking, add_varied_settings, add_cases)
     )
+    for verdict in (ranking, varied, cases) if moisture and plan.study.against == "dry_temperature" else ():
+        verdict[:1] = [
+            f"This is for the dry temperature alone: {each[0].lower()}{each[1:]}" for each in verdict[:1]
+        ]
     add_errors(report, statistics)
     stages, is_urgent = add_stages(report, statistics)
     if kind != "oscillations":
