@@ -17,6 +17,7 @@ AMPLITUDE_LAYER_M = (20e3, 45e3)
 _ONSET_FROM_M = 20e3
 _EVENTS_FOR_FILTER_LEAK = 20  # Enough for a typical value, and each takes a polynomial fit.
 _WEAKEST_WAVES_K = 0.2  # Rms. The band-pass lets up to 0.1 K of a waveless MSIS profile through.
+_FEWEST_WITH_WAVES = 1 / 3  # Of the profiles. The amplitude that fewer keep says nothing about the study.
 
 _SPURIOUS = "spurious oscillation at vertical wavelengths of 2–10 km"
 _LOST = "part of the true waves of 2–10 km that is lost or distorted"
@@ -70,6 +71,8 @@ def compute_wave_errors(sample: Sample) -> Statistics:
     for name in ("oscillation_rms", "oscillation_floor", "lost_wave_rms", "true_wave_rms"):
         profiles[name] = np.sqrt(oscillation.running_mean(height, profiles[name]))
 
+    if np.isfinite(found["kept"]).sum() < _FEWEST_WITH_WAVES * np.isfinite(found["is_regression"]).sum():
+        found["kept"] = found["correlation"] = np.nan * found["kept"]
     spurious, both_axes = found["spurious"], (0, 1)
     numbers: dict[str, ArrayLike] = {
         "oscillation_layer_rms": rms(spurious, (0, 1, 2)),
@@ -123,7 +126,9 @@ def _measure_profiles(part: Sample, layer: Array) -> tuple[dict[str, Array], dic
     aloft = (height >= AMPLITUDE_LAYER_M[0]) & (height <= AMPLITUDE_LAYER_M[1])
     true_aloft, kept_aloft = true[..., aloft], (true + lost)[..., aloft]
     true_rms, kept_rms = rms(true_aloft, -1), rms(kept_aloft, -1)
-    true_rms = np.where(true_rms > _WEAKEST_WAVES_K, true_rms, np.nan)
+    # A regression takes some of the spurious part for waves, which matters if that part is the stronger one.
+    weakest = np.maximum(_WEAKEST_WAVES_K, split.is_regression * rms(spurious[..., aloft], -1))
+    true_rms = np.where(true_rms > weakest, true_rms, np.nan)
     by_profile = {
         "spurious": spurious[..., layer],
         "lost": rms(lost[..., layer], -1),
