@@ -56,13 +56,13 @@ def run(waves, receiver, events, **settings):
     return validation.run_study(study, workers=1)
 
 
-def test_noise_beside_the_corners_of_a_table_is_not_reported_as_amplified_waves(tmp_path):
-    (tmp_path / "air.csv").write_text("height_km,temperature_k\n0,288\n11,217\n20,217\n32,229\n")
-    scenario = {"atmosphere": {"kind": "table", "path": tmp_path / "air.csv", "smoothing_km": 2}}
-    study = {"seed": 3, "events": 4, "floor_events": 0, "scenario": scenario, "waveless_twins": False}
-    results = validation.run_study(study | {"retrievals": {"hocke1997": {}}}, workers=1)
-    assert results.statistics.true_wave_rms.sel(height=slice(20e3, 45e3)).max() > 0.3
-    assert results.statistics.wave_amplitude_kept.isnull().all()
+def test_without_twins_a_wave_that_is_weaker_than_the_noise_gets_no_amplitude():
+    wave, paper = {"amplitude_k": 0.4, "vertical_wavelength_km": 4}, {"hocke1997": {}}
+    with_twins, without = (
+        run([wave], {}, 4, retrievals=paper, waveless_twins=flag).statistics for flag in (True, False)
+    )
+    assert 0.6 < with_twins.wave_amplitude_kept.item() < 1.1
+    assert np.isnan(without.wave_amplitude_kept.item())
 
 
 def test_a_wave_that_the_limb_damps_is_lost_and_lowers_the_energy():
