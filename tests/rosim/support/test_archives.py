@@ -30,7 +30,7 @@ def test_each_kind_is_known_by_its_content(tmp_path, kind):
 
 
 @pytest.mark.parametrize(
-    "content", [b"", bytes(2000), b"CDF\x01" * 500, gzip.compress(b"BUFR" * 500), b"\x1f\x8b"]
+    "content", [b"", bytes(2000), b"CDF\x01" * 500, gzip.compress(b"BUFR" * 500, mtime=0), b"\x1f\x8b"]
 )
 def test_other_files_are_no_archives(tmp_path, content):
     (tmp_path / "a.tar").write_bytes(content)
