@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from retrieval.exceptions import NoProfileError
-from rosim.support.arrays import Array, find_true_intervals
+from rosim.support.arrays import Array, find_longest_interval
 
 STEP_M = 50.0
 """The spacing of the impact heights, and of the heights of a profile."""
@@ -77,8 +77,7 @@ class CorrectedBending:
 
     def find_longest_run(self, allowed: Array) -> slice:
         """Return the longest stretch of levels that are allowed and have a bending angle."""
-        stretches = find_true_intervals(np.isfinite(self.bending) & allowed)
-        start, stop = max(stretches, key=lambda run: run[1] - run[0], default=(0, 0))
+        start, stop = find_longest_interval(np.isfinite(self.bending) & allowed)
         if stop - start < _FEWEST_LEVELS:
             raise NoProfileError("too short: the carriers have almost no rays in common")
         return slice(start, stop)

@@ -56,3 +56,8 @@ def find_true_intervals(mask: Array) -> list[tuple[int, int]]:
     """Find each unbroken interval of True, as the start and stop indices of a slice."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def find_longest_interval(mask: Array) -> tuple[int, int]:
+    """Find the first of the longest unbroken intervals of True. It is (0, 0) if there is none."""
+    return max(find_true_intervals(mask), key=lambda ends: ends[1] - ends[0], default=(0, 0))

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from scipy.sparse.linalg import splu
 
 from rosim.earth.constants import DRY_AIR_HEAT_CAPACITY, STANDARD_GRAVITY
-from rosim.support.arrays import Array, find_true_intervals
+from rosim.support.arrays import Array, find_longest_interval
 from validation.metrics.statistics import rms
 
 BAND_M = (2e3, 10e3)
@@ -44,8 +44,7 @@ def estimate_background(height: Array, values: Array, cutoff_m: float = BAND_M[1
     profiles = np.reshape(values, (-1, len(height)))
     backgrounds = np.full(profiles.shape, np.nan)
     for profile, background in zip(profiles, backgrounds, strict=True):
-        sections = find_true_intervals(np.isfinite(profile))
-        start, stop = max(sections, key=lambda section: section[1] - section[0], default=(0, 0))
+        start, stop = find_longest_interval(np.isfinite(profile))
         count = stop - start
         if count * step >= cutoff_m and count > 2 * _SMOOTHER_ORDER:
             offset = profile[start]  # Taken out to reduce rounding errors.

@@ -57,6 +57,16 @@ class Comparison(NamedTuple):
         return self.p_value < SIGNIFICANCE and not 1 / SAME_WITHIN < self.ratio < SAME_WITHIN
 
     @property
+    def is_higher(self) -> bool:
+        """Whether the second error `differs`, and is the higher one."""
+        return self.differs and self.ratio > 1
+
+    @property
+    def is_lower(self) -> bool:
+        """Whether the second error `differs`, and is the lower one."""
+        return self.differs and self.ratio < 1
+
+    @property
     def is_same(self) -> bool:
         """Whether the study shows that the errors differ by less than 10%."""
         return not self.differs and self.low > 1 / SMALLEST_SOUGHT_RATIO and self.high < SMALLEST_SOUGHT_RATIO

@@ -18,6 +18,13 @@ def list_setting_dimensions(statistics: xr.Dataset, without: str = "") -> list[s
     return [name for name in statistics.attrs.get("variant_dimensions", "").split() if name != without]
 
 
+def list_varied_dimensions(statistics: xr.Dataset, without: str = "") -> list[str]:
+    """List those of the setting dimensions that have more than one value in these statistics."""
+    return [
+        name for name in list_setting_dimensions(statistics, without) if statistics.sizes.get(name, 1) > 1
+    ]
+
+
 def each_combination(
     data: xr.Dataset, dimensions: list[str] | None = None
 ) -> Iterator[tuple[str, xr.Dataset]]:

@@ -18,7 +18,12 @@ from validation.metrics.statistics import CONFIDENCE, height_within, mean
 from validation.report import Report
 from validation.report import ensemble_plots as plots
 from validation.report.axes import limit_axes
-from validation.report.combinations import each_combination, label_setting, list_setting_dimensions
+from validation.report.combinations import (
+    each_combination,
+    label_setting,
+    list_setting_dimensions,
+    list_varied_dimensions,
+)
 from validation.report.formatting import WARNING, format_count, format_significant
 from validation.report.page import MAX_FINDINGS
 from validation.report.panels import add_panels, split_into_panels
@@ -45,9 +50,7 @@ def select_best(statistics: xr.Dataset, dimensions: list[str]) -> xr.Dataset:
 
 def label_selection(selected: xr.Dataset, statistics: xr.Dataset) -> str:
     """Label one combination that was selected from the statistics, by the settings that vary in them."""
-    dimensions = [name for name in list_setting_dimensions(statistics) if name in statistics.dims]
-    names = [name for name in dimensions if statistics.sizes[name] > 1]
-    if not names:
+    if not (names := list_varied_dimensions(statistics)):
         return next(each_combination(statistics))[0]
     return ", ".join(label_setting(name, selected[name].item()) for name in names)
 

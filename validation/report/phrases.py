@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rosim.support.arrays import Array, find_true_intervals
+from rosim.support.arrays import Array, find_longest_interval, find_true_intervals
 from validation.report.formatting import MISSING
 
 
@@ -32,5 +32,5 @@ def describe_heights(height: Array, is_covered: Array) -> str:
 
 def find_longest_range(holds: Array) -> Array:
     """Keep only the longest unbroken range of True."""
-    start, stop = max(find_true_intervals(holds), key=lambda ends: ends[1] - ends[0], default=(0, 0))
+    start, stop = find_longest_interval(holds)
     return np.isin(np.arange(len(holds)), range(start, stop))

@@ -10,7 +10,12 @@ import xarray as xr
 from validation.metrics.paired import SMALLEST_SOUGHT_RATIO, Comparison, compare_errors
 from validation.metrics.statistics import mean
 from validation.report import Report
-from validation.report.combinations import each_combination, label_setting, list_setting_dimensions
+from validation.report.combinations import (
+    each_combination,
+    label_setting,
+    list_setting_dimensions,
+    list_varied_dimensions,
+)
 from validation.report.ensemble import describe_error_sizes, select_best
 from validation.report.formatting import format_ratio, join_layers, list_some
 from validation.report.verdicts import (
@@ -41,11 +46,7 @@ class _Effect(NamedTuple):
 
 def add_varied_settings(report: Report, statistics: xr.Dataset) -> list[str]:
     """Add the table of each varied setting's effect, and give the findings."""
-    keys = [
-        name
-        for name in list_setting_dimensions(statistics)
-        if name not in (CASE, RETRIEVAL) and statistics.sizes.get(name, 1) > 1
-    ]
+    keys = [name for name in list_varied_dimensions(statistics) if name not in (CASE, RETRIEVAL)]
     if not keys or not statistics["good_fraction"].any():
         return []
     # The best retrieval, and the only value of each setting that has but one.
@@ -110,15 +111,13 @@ def _find_effect(errors: xr.DataArray, scores: xr.DataArray, key: str) -> list[_
                 strict=True,
             )
         )
-        reversed_at = join_layers(name for name, each in by_layer.items() if each.differs and each.ratio < 1)
+        reversed_at = join_layers(name for name, each in by_layer.items() if each.is_lower)
         candidates += [
             _Effect(key, name, best_value, worst_value, comparison, pair_count, reversed_at)
             for name, comparison in by_layer.items()
             if comparison.events
         ]
-    candidates.sort(
-        key=lambda each: (each.comparison.differs and each.comparison.ratio > 1, each.comparison.ratio)
-    )
+    candidates.sort(key=lambda each: (each.comparison.is_higher, each.comparison.ratio))
     return candidates[-1:]
 
 
@@ -140,9 +139,9 @@ def _describe_effect(effect: _Effect, errors: xr.DataArray, keys: list[str], is_
     if effect.reversed_at:
         sentence += f", although at {effect.reversed_at} it is lower"
     # A setting that does little while the others are at their best may do much when they are not.
-    typical = _average_over_events(errors, key)
-    ratios = (typical.max(key) / typical.min(key)).max("layer").to_dataset(name="ratio")
     if others := [other for other in keys if other != key]:
+        typical = _average_over_events(errors, key)
+        ratios = (typical.max(key) / typical.min(key)).max("layer").to_dataset(name="ratio")
         label, largest = max(
             each_combination(ratios, others), key=lambda each: np.nan_to_num(each[1]["ratio"].item())
         )
@@ -162,7 +161,7 @@ def _describe_best(scores: xr.DataArray, at_best: dict[str, object]) -> str:
         if label != best_label
     }
     close = sorted(
-        (label for label, each in comparisons.items() if not (each.differs and each.ratio > 1)),
+        (label for label, each in comparisons.items() if not each.is_higher),
         key=lambda label: comparisons[label].ratio,
     )
     what = "the lowest temperature error at 10–45 km"

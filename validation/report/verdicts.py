@@ -14,7 +14,7 @@ from validation.metrics.paired import PAIR_PREFIXES, SMALLEST_SOUGHT_RATIO, Comp
 from validation.metrics.significance import SIGNIFICANCE, count_fewest_events
 from validation.metrics.statistics import CONFIDENCE, mean
 from validation.report import Report
-from validation.report.combinations import each_combination, list_setting_dimensions
+from validation.report.combinations import each_combination, list_setting_dimensions, list_varied_dimensions
 from validation.report.ensemble import LAYERS_IN_FINDINGS, compute_coverage_percent
 from validation.report.ensemble_plots import plot_ratios
 from validation.report.formatting import format_ratio, format_significant, join_layers
@@ -89,7 +89,7 @@ def add_ranking(report: Report, statistics: xr.Dataset) -> list[str]:
     report.heading("Score card")
     averaged = (
         " All values are averages over the study's other settings."
-        if _list_others(statistics, RETRIEVAL)
+        if list_varied_dimensions(statistics, RETRIEVAL)
         else ""
     )
     report.table(
@@ -121,12 +121,6 @@ _CARD_KEYS = {
     "Amplitude kept": "amplitude_kept",
 }
 """The columns of the score card, and their keys in summary.json."""
-
-
-def _list_others(statistics: xr.Dataset, dimension: str) -> list[str]:
-    return [
-        name for name in list_setting_dimensions(statistics, dimension) if statistics.sizes.get(name, 1) > 1
-    ]
 
 
 def _build_score_card(statistics: xr.Dataset) -> pd.DataFrame:
@@ -163,7 +157,7 @@ def _describe_ranking(statistics: xr.Dataset, card: pd.DataFrame) -> list[str]:
         f"The score of {best}, its typical temperature error at 10–45 km, is {shown[best]} K, against"
         f" {listed}."
     )
-    rivals = [name for name in rest if not (overall[name].differs and overall[name].ratio > 1)]
+    rivals = [name for name in rest if not overall[name].is_higher]
     if not card["Yield (%)"].any():
         first = "No retrieval gave a good profile, so none can be recommended."
     elif not rivals:
@@ -247,14 +241,14 @@ def _describe_shares(row: pd.Series, best: pd.Series, only_worse: bool = False) 
 
 def _describe_exceptions(statistics: xr.Dataset, best: str, rest: list[str], pair_count: int) -> str:
     """Name the settings under which another retrieval is significantly better than the best on average."""
-    if not (others := _list_others(statistics, RETRIEVAL)):
+    if not (others := list_varied_dimensions(statistics, RETRIEVAL)):
         return ""
     exceptions = []
     for label, each in each_combination(statistics[["event_score"]], others):
         scores = each["event_score"].squeeze([name for name in each.dims if name not in (RETRIEVAL, "event")])
         for name in rest:
             comparison = compare_scores(scores.sel(retrieval=best), scores.sel(retrieval=name), pair_count)
-            if comparison.differs and comparison.ratio < 1:
+            if comparison.is_lower:
                 exceptions.append(f"with {label}, {name} is better")
     if not exceptions:
         return "These are averages over the other settings."
@@ -279,7 +273,7 @@ def add_cases(report: Report, statistics: xr.Dataset) -> list[str]:
     subject = f"the case {highest} than in the case {lowest}"
     if len(order) > 2:
         subject += f", which are the worst and the best of {len(order)}"
-    if _list_others(statistics, CASE):
+    if list_varied_dimensions(statistics, CASE):
         subject += ", on average over the retrievals and other settings"
     if layers := describe_layers(statistics["layer"], by_layer):
         largest = max((each for each in known if each.differs), key=lambda each: abs(math.log(each.ratio)))

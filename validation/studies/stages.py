@@ -14,7 +14,7 @@ from retrieval.inversion import abel
 from retrieval.numerics.interpolation import mark_ascending
 from rosim.earth import air, ellipsoid
 from rosim.earth.constants import DRY_AIR_GAS_CONSTANT
-from rosim.support.arrays import Array, find_true_intervals
+from rosim.support.arrays import Array, find_longest_interval
 from validation.studies.comparison import compute_true_values, interpolate_to_heights
 
 Stage = Literal["bending", "inversion", "hydrostatic"]
@@ -98,8 +98,7 @@ class StageReference:
         """Integrate the hydrostatic equation, from the true temperature at the top of the refractivity."""
         true = self._truth["dry_temperature"]
         temperature = np.full(len(_HEIGHT_M), np.nan)
-        sections = find_true_intervals(np.isfinite(refractivity + true))
-        start, stop = max(sections, key=lambda section: section[1] - section[0], default=(0, 0))
+        start, stop = find_longest_interval(np.isfinite(refractivity + true))
         if stop - start > 3:
             density, levels = air.dry_density(refractivity[start:stop]), slice(start, stop)
             pressure = DRY_AIR_GAS_CONSTANT * density[-1] * true[stop - 1]

@@ -114,8 +114,6 @@ def average_cases(metric: str, values: Array) -> Array:
     """Compute a group's typical value of a metric, which one ruined case cannot decide."""
     if metric in SIGNED_METRICS:
         return median(values)
-    if metric == "within_sigma":
-        return mean(values)
     return np.asarray(np.exp(mean(np.log(np.maximum(values, _SMALLEST_STORED)))))
 
 

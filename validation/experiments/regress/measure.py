@@ -81,7 +81,7 @@ def _measure_case(case: Case, inputs: Path, retriever: Retriever) -> CaseResult:
         metrics: dict[Metric, Array] = {"covered_km": covered_fraction * np.diff(EDGES_KM)}
         if truth is not None:
             metrics |= _measure_errors(profile, temperature, truth, case.has_waves)
-            metrics |= _measure_stages(profile, occultation, truth)
+            metrics |= _measure_stages(profile, temperature, occultation, truth)
     except Exception as error:  # A bug in the built-in retrieval is a regression too.
         state = _TIMED_OUT if isinstance(error, TimeLimitError) else "failed"
         return CaseResult(trouble=f"{state}: {explain_failure(error)}")
@@ -123,13 +123,14 @@ def _measure_errors(
     return metrics
 
 
-def _measure_stages(profile: xr.Dataset, occultation: xr.Dataset, truth: xr.Dataset) -> dict[Metric, Array]:
+def _measure_stages(
+    profile: xr.Dataset, temperature: Array, occultation: xr.Dataset, truth: xr.Dataset
+) -> dict[Metric, Array]:
     """Measure the rms temperature error that the retrieval has made by the end of its first two stages."""
     site = Geometry.from_occultation(occultation).site
     states = StageReference(truth, site.radius_of_curvature, site.latitude).complete_stages(profile, HEIGHT_M)
     # Only the heights of the final temperature count, so that the stages can be compared.
-    true = interpolate_to_heights(truth, "dry_temperature", HEIGHT_M)
-    true = true + 0 * interpolate_to_heights(profile, "dry_temperature", HEIGHT_M)
+    true = interpolate_to_heights(truth, "dry_temperature", HEIGHT_M) + 0 * temperature
     after_bending, after_inversion = (
         np.sqrt(_layer_mean(clip_error(states[stage].dry_temperature - true) ** 2))
         for stage in (BENDING, INVERSION)

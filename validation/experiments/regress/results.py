@@ -70,8 +70,7 @@ class RecordedBaseline:
         with a temperature `covered_km`. `sigma_k` is the stated uncertainty, and `within_sigma` the fraction
         of the errors within it. `after_bending_k` and `after_inversion_k` are the rms temperature errors that
         the retrieval has made by the end of those stages. A value is NaN where it does not apply. The
-        coordinate `group` is
-        "noise-free", "ionosphere", "noisy" or "real".
+        coordinate `group` is "noise-free", "ionosphere", "noisy" or "real".
     findings : list of str
         What was recorded, and which cases failed or were flagged, in sentences.
     summary : dict

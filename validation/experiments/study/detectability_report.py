@@ -18,6 +18,7 @@ from validation.experiments.study.detectability_findings import (
 from validation.report import Report
 from validation.report.ensemble import add_runs_and_settings
 from validation.report.oscillations import add_oscillations
+from validation.report.panels import CURVES_PER_PANEL
 from validation.report.profiles import HEIGHT
 from validation.report.style import COLOURS, GREY, escape_label
 from validation.studies.plan import Plan
@@ -38,7 +39,7 @@ _HEADINGS = {
 _DECIMALS = {name: 0 if name.endswith("shift_deg") else 2 for name in _HEADINGS}
 _KEPT_LABEL = "Fraction of the amplitude kept"
 _SHOWN_LEVEL_M = 30e3
-_MAX_CURVES, _MAX_ANGLE_PANELS = 5, 3
+_MAX_ANGLE_PANELS = 3
 _PAPER_RESOLUTION_KM = (0.5, 1.5)
 
 
@@ -94,7 +95,7 @@ def _thin_out(results: xr.Dataset, dimension: str, most: int, noun: str) -> tupl
 
 
 def _add_response_figure(report: Report, results: xr.Dataset) -> None:
-    results, wavelengths_note = _thin_out(results, VERTICAL, _MAX_CURVES, "vertical wavelengths")
+    results, wavelengths_note = _thin_out(results, VERTICAL, CURVES_PER_PANEL, "vertical wavelengths")
     results, angles_note = _thin_out(results, ANGLE, _MAX_ANGLE_PANELS, "angles")
     caption = (
         "At 30 km, the fraction of a wave's amplitude that the limb geometry and the retrieval keep."
@@ -112,7 +113,7 @@ def _add_response_figure(report: Report, results: xr.Dataset) -> None:
 
 
 def _add_detection_figure(report: Report, results: xr.Dataset, amplitude_k: float) -> None:
-    wave, note = _thin_out(select_longest_wave(results), VERTICAL, _MAX_CURVES, "vertical wavelengths")
+    wave, note = _thin_out(select_longest_wave(results), VERTICAL, CURVES_PER_PANEL, "vertical wavelengths")
     is_lost = wave["kept"] < NEGLIGIBLE_FRACTION
     wave = wave.assign(smallest_amplitude_k=wave["smallest_amplitude_k"].where(~is_lost))
     if is_lost.any():

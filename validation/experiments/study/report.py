@@ -44,10 +44,10 @@ def build_report(plan: Plan, statistics: xr.Dataset, events: pd.DataFrame) -> Re
     ranking, varied, cases = (
         add(report, statistics) for add in (add_ranking, add_varied_settings, add_cases)
     )
-    for verdict in (ranking, varied, cases) if moisture and plan.study.against == "dry_temperature" else ():
-        verdict[:1] = [
-            f"This is for the dry temperature alone: {each[0].lower()}{each[1:]}" for each in verdict[:1]
-        ]
+    if moisture and plan.study.against == "dry_temperature":
+        for verdict in filter(None, (ranking, varied, cases)):
+            first = verdict[0]
+            verdict[0] = f"This is for the dry temperature alone: {first[0].lower()}{first[1:]}"
     add_errors(report, statistics)
     stages, is_urgent = add_stages(report, statistics)
     if kind != "oscillations":
